@@ -1,0 +1,1 @@
+"""Everything that yields Frames: devices, recordings and the simulator."""

@@ -1,0 +1,41 @@
+"""The one contract behind hardware, replay and the simulator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import AsyncGenerator
+from dataclasses import dataclass
+
+from ppgmon_drivers.frames import Frame
+
+
+@dataclass(slots=True)
+class DeviceStatus:
+    """What a driver knows of its device now. None means that the device does not say."""
+
+    connected: bool = False
+    worn: bool | None = None
+    battery_percent: float | None = None
+    spo2_percent: float | None = None
+    rate_hz: float | None = None
+    lost_samples: int = 0
+    duplicates: int = 0
+    decode_errors: int = 0
+    reconnects: int = 0
+    message: str = ""
+    """The last thing worth telling an operator, with its remedy."""
+
+
+class Driver(ABC):
+    """A source of frames."""
+
+    simulated = False
+    """Whoever wears this driver is marked as simulated."""
+
+    def __init__(self) -> None:
+        self.status = DeviceStatus()
+
+    @abstractmethod
+    def frames(self) -> AsyncGenerator[Frame, None]:
+        """Yield frames until the source ends. Hardware never ends: it reconnects.
+
+        Closing the generator, or cancelling its task, releases the device.
+        """

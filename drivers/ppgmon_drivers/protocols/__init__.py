@@ -1,0 +1,1 @@
+"""Bytes to readings, one device family a file, with no I/O."""

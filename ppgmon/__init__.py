@@ -1,0 +1,1 @@
+"""Pulse analysis with no I/O and no clock: samples in, records out."""

@@ -1,0 +1,77 @@
+"""What the engine gives back. Times count seconds from the first sample of the stream."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Value: TypeAlias = float | str | None
+
+
+class Reason(StrEnum):
+    """Why a value is withheld."""
+
+    TOO_SHORT = "too_short"
+    MISSING = "missing"
+    FLAT = "flat"
+    NOISY = "noisy"
+    CLIPPED = "clipped"
+    MOTION = "motion"
+    IRREGULAR = "irregular"
+    LOW_RATE = "low_rate"
+    NO_WAVEFORM = "no_waveform"
+    NOT_IN_SIGNAL = "not_in_signal"
+
+
+REASON_TEXT: Mapping[Reason, str] = {
+    Reason.TOO_SHORT: "Still collecting signal",
+    Reason.MISSING: "Signal was interrupted",
+    Reason.FLAT: "No pulse in the signal; check the sensor is worn",
+    Reason.NOISY: "Signal too poor; check the sensor's fit",
+    Reason.CLIPPED: "The sensor cuts off the top or foot of the pulse",
+    Reason.MOTION: "Too much movement",
+    Reason.IRREGULAR: "Beats too uneven for this measure",
+    Reason.LOW_RATE: "This device samples too slowly for this measure",
+    Reason.NO_WAVEFORM: "This device sends no waveform",
+    Reason.NOT_IN_SIGNAL: "This signal does not carry it",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Beat:
+    """One pulse, trusted or not, at its systolic peak."""
+
+    t_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """Measures of the span that ends at ``t_s``, by the names in ``ppgmon.measures``.
+
+    A value is finite or None, and each None has its reason in ``withheld``.
+    """
+
+    t_s: float
+    values: Mapping[str, Value]
+    withheld: Mapping[str, Reason]
+
+    def to_dict(self) -> dict[str, Any]:
+        reasons = {name: reason.value for name, reason in self.withheld.items()}
+        return {"t_s": self.t_s, **self.values, "withheld": reasons}
+
+
+@dataclass(frozen=True, slots=True)
+class Vitals(Row):
+    """The row given each second."""
+
+
+@dataclass(frozen=True, slots=True)
+class Window(Row):
+    """The row given each hop, 10 s by default."""
+
+
+Record: TypeAlias = Beat | Vitals | Window

@@ -1,0 +1,3 @@
+from ppgmon_services.cli.main import main
+
+main()
