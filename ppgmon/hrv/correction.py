@@ -1,0 +1,143 @@
+"""Finding and mending lone missed, extra and ectopic beats.
+
+An interval is suspect when it lies further from the median of its neighbours than this heart
+usually strays. The two pieces left by an extra beat are joined, which restores a real interval.
+Every other fault is marked as not normal and bridged by a straight line between the normal
+intervals on either side: the spectrum uses the bridge, the time domain leaves it out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppgmon._jit import kernel
+from ppgmon.errors import InputError
+from ppgmon.hrv._series import Flags, checked_intervals
+from ppgmon.records import Floats
+
+_NEIGHBOURS = 5  # each side: a median of 11 outvotes two ectopic beats with their pauses
+# The limit is this many median deviations (4 SD of a normal spread), so that it widens for a
+# heart that swings with breathing, kept between two shares of the interval.
+_DEVIATIONS = 6.0
+_LEAST_LIMIT = 0.12
+_MOST_LIMIT = 0.35  # a missed beat adds 100%, and an extra one takes 50% or more
+
+
+class Corrected(NamedTuple):
+    """Mended intervals. ``normal`` is False where one is an estimate; NaN still marks a gap."""
+
+    intervals_ms: Floats
+    normal: Flags
+    corrected_percent: float
+
+
+def correct_intervals(intervals_ms: ArrayLike) -> Corrected:
+    """Mend lone missed, extra and ectopic beats, and say what share of the result was mended.
+
+    NaN marks a gap. For time-domain measures pass on ``np.where(normal, intervals_ms, np.nan)``.
+    """
+    intervals = checked_intervals(intervals_ms)
+    known = ~np.isnan(intervals)
+    if known.sum() < 3:
+        raise InputError(f"correction needs 3 intervals or more, not {known.sum()}")
+    _, mended, normal, changed = mend(np.cumsum(np.nan_to_num(intervals)) / 1000, intervals)
+    return Corrected(mended, normal, float(100 * changed.sum() / np.isfinite(mended).sum()))
+
+
+@kernel
+def median(x: Floats) -> float:
+    """The upper median of a short series with no NaN. Quick to compile, unlike numba's own."""
+    x = x.copy()
+    middle, low, high = len(x) // 2, 0, len(x) - 1
+    while low < high:
+        pivot, i, j = x[middle], low, high
+        while i <= j:
+            while x[i] < pivot:
+                i += 1
+            while x[j] > pivot:
+                j -= 1
+            if i <= j:
+                x[i], x[j] = x[j], x[i]
+                i += 1
+                j -= 1
+        if j < middle:
+            low = i
+        if middle < i:
+            high = j
+    return float(x[middle])
+
+
+@kernel
+def _expected(intervals_ms: Floats) -> tuple[Floats, float]:
+    """Each interval's local median, and the share of it by which a normal one may differ."""
+    expected = np.full(len(intervals_ms), np.nan)
+    strays = np.empty(len(intervals_ms))
+    count = start = 0
+    for stop in range(len(intervals_ms) + 1):
+        if stop < len(intervals_ms) and not np.isnan(intervals_ms[stop]):
+            continue
+        for i in range(start, stop):
+            first = max(start, min(i - _NEIGHBOURS, stop - 2 * _NEIGHBOURS - 1))
+            expected[i] = median(intervals_ms[first : min(stop, first + 2 * _NEIGHBOURS + 1)])
+            strays[count] = abs(intervals_ms[i] / expected[i] - 1)
+            count += 1
+        start = stop + 1
+    usual = median(strays[:count]) if count else 0.0
+    return expected, min(max(_DEVIATIONS * usual, _LEAST_LIMIT), _MOST_LIMIT)
+
+
+@kernel
+def _bridge(ends_s: Floats, intervals_ms: Floats, normal: Flags) -> None:
+    """Redraw each estimated interval on the line between the normal ones around it."""
+    last = -1
+    for i in range(len(normal)):
+        if np.isnan(intervals_ms[i]):
+            last = -1
+        elif normal[i]:
+            if last >= 0:
+                slope = (intervals_ms[i] - intervals_ms[last]) / (ends_s[i] - ends_s[last])
+                for k in range(last + 1, i):
+                    intervals_ms[k] = intervals_ms[last] + slope * (ends_s[k] - ends_s[last])
+            last = i
+
+
+@kernel
+def mend(ends_s: Floats, intervals_ms: Floats) -> tuple[Floats, Floats, Flags, Flags]:
+    """The mended series: its end times, its intervals, which are normal, and which changed."""
+    n = len(intervals_ms)
+    expected, limit = _expected(intervals_ms)
+    room = n
+    for i in range(n):
+        if intervals_ms[i] > expected[i]:
+            room += int(intervals_ms[i] / expected[i])
+    ends, mended = np.empty(room), np.empty(room)
+    normal, changed = np.zeros(room, np.bool_), np.zeros(room, np.bool_)
+    i = count = 0
+    after_early = False
+    while i < n:
+        ratio = intervals_ms[i] / expected[i]
+        joined = intervals_ms[i] + intervals_ms[i + 1] if i + 1 < n else np.nan
+        joined_error = abs(joined / expected[i] - 1)
+        if ratio < 1 and joined_error < min(limit, (joined - intervals_ms[i]) / expected[i] / 2):
+            ends[count], mended[count] = ends_s[i + 1], joined
+            normal[count] = changed[count] = True
+            count += 1
+            i += 2
+            after_early = False
+            continue
+        if np.isnan(ratio) or (abs(ratio - 1) <= limit and not after_early):
+            ends[count], mended[count] = ends_s[i], intervals_ms[i]
+            normal[count] = not np.isnan(ratio)
+            count += 1
+        else:
+            beats = 1 if after_early else max(1, int(ratio + 0.5))
+            for k in range(beats):
+                ends[count] = ends_s[i] - (beats - 1 - k) * intervals_ms[i] / beats / 1000
+                mended[count], changed[count] = expected[i], True
+                count += 1
+        # The interval that an early beat opens is not normal-to-normal, whatever its length.
+        after_early = ratio < 1 - limit
+        i += 1
+    _bridge(ends[:count], mended[:count], normal[:count])
+    return ends[:count], mended[:count], normal[:count], changed[:count]
