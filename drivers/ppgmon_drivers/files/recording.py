@@ -1,0 +1,99 @@
+"""An opened file: what was chosen in it, and its frames."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ppgmon.errors import InputError
+from ppgmon_drivers.frames import Frame, Kind
+
+SOURCE = "file"
+FRAME_VALUES = 30_000
+_MAX_LOADED_VALUES = 50_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    """One signal of a file. Nothing stays open between reads."""
+
+    format: str
+    column: str
+    kind: Kind
+    fs_hz: float | None
+    """None for beat intervals."""
+    start_s: float | None
+    """Unix time of the first value; None when the file holds no date."""
+    duration_s: float
+    """From the first value to the end of the last, gaps included."""
+    read: Callable[[], Iterator[Frame]] = field(repr=False)
+    """Gives the frames as the file has them: timed from 0, and not turned over."""
+    inverted: bool = False
+    """The file's pulse points down. Frames have it turned up."""
+    raw_light: bool = False
+    has_acc: bool = False
+    notes: tuple[str, ...] = ()
+    """Whatever else was decided or skipped, a sentence each."""
+    warnings: tuple[str, ...] = ()
+    """What makes the result doubtful."""
+
+    def frames(self, start_s: float | None = None) -> Iterator[Frame]:
+        """Stream the frames, in order of time within each kind.
+
+        They are timed from ``start_s``, else from the file's own date, else from 0. A short gap
+        is NaN values, a long one a later start.
+        """
+        origin_s = (self.start_s or 0.0) if start_s is None else start_s
+        for frame in self.read():
+            yield replace(
+                frame,
+                start_s=origin_s + frame.start_s,
+                values=-frame.values if self.inverted else frame.values,
+                source=SOURCE,
+                raw_light=self.raw_light,
+            )
+
+    def unbroken(self) -> Iterator[Frame]:
+        """Frames of the main kind, timed from 0 and end to end, with every gap filled.
+
+        A gap is NaN values; between beat intervals it is one interval as long as the gap.
+        """
+        end_s = 0.0
+        for frame in self.frames(0.0):
+            if frame.kind is self.kind:
+                yield from _filling(end_s, frame)
+                yield frame
+                end_s = frame.end_s
+
+    def load(self) -> Frame:
+        """All of the main kind as one frame, with the gaps filled as in ``unbroken``."""
+        if self.duration_s * (self.fs_hz or 1) > _MAX_LOADED_VALUES:
+            raise InputError(
+                f"the recording spans over {_MAX_LOADED_VALUES:,} samples, too many to hold at "
+                "once: use a shorter part of it"
+            )
+        frames = list(self.unbroken())
+        acc_g = [frame.acc_g for frame in frames if frame.acc_g is not None]
+        return replace(
+            frames[0],
+            start_s=self.start_s or 0.0,
+            values=np.concatenate([frame.values for frame in frames]),
+            acc_g=np.concatenate(acc_g) if acc_g else None,
+        )
+
+
+def _filling(from_s: float, following: Frame) -> Iterator[Frame]:
+    gap_s = following.start_s - from_s
+    if following.kind is Kind.INTERVAL_MS:
+        if gap_s > 0.001:
+            yield replace(following, start_s=from_s, values=np.array([gap_s * 1000]))
+        return
+    missing = round(gap_s * following.rate_hz)
+    for first in range(0, missing, FRAME_VALUES):
+        count = min(FRAME_VALUES, missing - first)
+        yield replace(
+            following,
+            start_s=from_s + first / following.rate_hz,
+            values=np.full(count, np.nan),
+            acc_g=None if following.acc_g is None else np.full((count, 3), np.nan),
+        )
