@@ -1,14 +1,16 @@
 """What the engine gives back. Times count seconds from the first sample of the stream."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
 Value: TypeAlias = float | str | None
 
 
@@ -52,16 +54,40 @@ class Beat:
 class Row:
     """Measures of the span that ends at ``t_s``, by the names in ``ppgmon.measures``.
 
-    A value is finite or None, and each None has its reason in ``withheld``.
+    A value is finite or None, and each None has its reason in ``withheld``. For a value withheld
+    as ``too_short``, ``needs_s`` holds the least further seconds of good signal it needs.
     """
 
     t_s: float
     values: Mapping[str, Value]
     withheld: Mapping[str, Reason]
+    needs_s: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        t_s: float,
+        results: Mapping[str, float | str | Reason],
+        needs_s: Mapping[str, float] | None = None,
+    ) -> Self:
+        """Sort results into values and reasons. A number that is not finite is withheld."""
+        values: dict[str, Value] = {}
+        withheld = {}
+        for name, result in results.items():
+            if isinstance(result, Reason):
+                values[name], withheld[name] = None, result
+            elif isinstance(result, str):
+                values[name] = result
+            elif math.isfinite(result):
+                values[name] = float(result)
+            else:
+                values[name], withheld[name] = None, Reason.NOISY
+        return cls(t_s, values, withheld, needs_s or {})
 
     def to_dict(self) -> dict[str, Any]:
         reasons = {name: reason.value for name, reason in self.withheld.items()}
-        return {"t_s": self.t_s, **self.values, "withheld": reasons}
+        row = {"t_s": self.t_s, **self.values, "withheld": reasons}
+        return {**row, "needs_s": dict(self.needs_s)} if self.needs_s else row
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,1 @@
+"""From a pulse waveform to beats, their quality, and what each pulse shows."""

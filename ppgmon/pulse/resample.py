@@ -1,0 +1,78 @@
+"""Streaming change of sample rate.
+
+Output ``k`` is the mean, over one output period centred on time ``k / fs_out``, of the straight
+lines through the input. That one rule raises and lowers the rate, adds no delay, and has its
+nulls on just the frequencies that would fold onto the pulse.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppgmon._jit import kernel
+from ppgmon.records import Floats
+from ppgmon.ring import Ring
+
+BRIDGE_S = 0.04  # a hole this short cannot hide an upstroke, so the last value is held across it
+LARGEST = 1e30  # beyond this a sample is corrupt, and would overflow single precision
+
+_STATE = np.dtype(
+    [
+        ("step", "f8"),  # input periods in one output period
+        ("bridge", "i8"),
+        ("seen", "i8"),
+        ("made", "i8"),
+        ("hole", "i8"),
+        ("previous", "f8"),
+        ("anchor", "f8"),  # sums are taken from here, so a constant comes out exactly constant
+        ("area", "f8"),
+    ],
+    align=True,
+)
+
+
+class Resampler:
+    """Fills ``ring`` with the newest ``keep_s`` of a stream at ``fs_out_hz``. Gaps stay NaN."""
+
+    __slots__ = ("_state", "ring")
+
+    def __init__(self, fs_in_hz: float, fs_out_hz: float, keep_s: float) -> None:
+        self.ring = Ring(keep_s * fs_out_hz)
+        self._state = np.zeros(1, _STATE)
+        self._state["step"] = fs_in_hz / fs_out_hz
+        self._state["bridge"] = max(1, round(BRIDGE_S * fs_in_hz))
+
+    def push(self, samples: Floats) -> None:
+        self.ring.count = _resample(self._state, samples, self.ring.data)
+
+
+@kernel
+def _resample(state: NDArray[Any], samples: Floats, ring: Floats) -> int:
+    s = state[0]
+    step, seen, hole = s.step, s.seen, s.hole
+    previous, anchor, area = s.previous, s.anchor, s.area
+    made: int = s.made
+    for value in samples:
+        if abs(value) <= LARGEST:
+            hole = 0
+        else:
+            hole += 1
+            value = previous if seen > 0 and hole <= s.bridge else np.nan
+        if seen == 0:
+            anchor = value
+        else:
+            done, level = 0.0, previous
+            while (made + 0.5) * step <= seen:
+                edge = (made + 0.5) * step - (seen - 1)
+                at_edge = previous + (value - previous) * edge
+                area += ((level - anchor) + (at_edge - anchor)) * (edge - done)
+                ring[made & (ring.size - 1)] = anchor + area / (2 * step if made else step)
+                made += 1
+                done, level, anchor, area = edge, at_edge, at_edge, 0.0
+            area += ((level - anchor) + (value - anchor)) * (1.0 - done)
+        previous = value
+        seen += 1
+    s.seen, s.made, s.hole = seen, made, hole
+    s.previous, s.anchor, s.area = previous, anchor, area
+    return made

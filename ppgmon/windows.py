@@ -1,0 +1,151 @@
+"""Window rows: the gate in front of each measure, and the costly work, kept for later."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppgmon.hrv.live import interval_measures
+from ppgmon.measures import MEASURES
+from ppgmon.nonlinear.live import waveform_measures
+from ppgmon.pulse.breathing import breathing_rate_per_min
+from ppgmon.pulse.filters import WORK_FS_HZ
+from ppgmon.pulse.motion import MOTION_FS_HZ
+from ppgmon.pulse.perfusion import perfusion_index_percent
+from ppgmon.pulse.spectrum import pulse_spectrum_measures
+from ppgmon.records import Flags, Floats, Reason, Window
+from ppgmon.settings import EngineSettings
+
+Results: TypeAlias = dict[str, float | str | Reason]
+
+MIN_WAVE_FS_HZ = 49.0  # 50 Hz, less what a slow clock loses; below it the 20 Hz band is not there
+MIN_STEADY_SHARE = 0.75  # of a window's seconds; one bad moment spoils the next 8 of them
+MAX_CLIPPED_SHARE = 0.25
+
+NONLINEAR = ("wte", "lle_per_s")
+SPECTRUM = ("pulse_lf_hf", "pulse_lf_peak", "pulse_hf_peak", "pulse_lf_hz")
+BREATHING = "breathing_rate_per_min"
+PERFUSION = "perfusion_index_percent"
+MOVING = "moving_percent"
+
+
+class Second(NamedTuple):
+    """What one vitals row saw. ``pulse`` is the rate by the beats alone, or why there is none."""
+
+    pulse: float | Reason
+    moving: bool = False
+    clipped: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Waveform:
+    """A window's copy of the signal, and of each recent beat's size."""
+
+    wave: NDArray[np.float32]
+    slow: Floats
+    heights: Floats
+    feet: Floats
+    fs_hz: float
+    raw_light: bool
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class PendingWindow:
+    """All that one window row needs. It shares nothing with the engine that made it."""
+
+    t_s: float
+    _settings: EngineSettings = field(repr=False)
+    _unbroken_s: float = field(repr=False)
+    _seconds: Sequence[Second] = field(repr=False)
+    _beats_s: Floats = field(repr=False)
+    _trusted: Flags = field(repr=False)
+    _waveform: Waveform | None = field(repr=False)
+
+    def compute(self) -> Window:
+        """Work out the row: a few milliseconds, on any thread, at any later time."""
+        names = window_names(self._settings.extra_measures)
+        results: Results
+        if self._unbroken_s < self._settings.window_s:
+            broken = self._unbroken_s < self.t_s
+            results = dict.fromkeys(names, Reason.MISSING if broken else Reason.TOO_SHORT)
+        else:
+            results = dict.fromkeys(names, Reason.NO_WAVEFORM)
+            results.update(self._interval_results())
+            if self._waveform is not None:
+                results.update(self._waveform_results(self._waveform))
+        return Window.of(self.t_s, results, self._needs_s(results))
+
+    def _needs_s(self, results: Results) -> dict[str, float]:
+        needs_s = {}
+        for name, result in results.items():
+            if result is Reason.TOO_SHORT:
+                span_s = max(self._settings.window_s, _own_span_s(name))
+                needs_s[name] = float(max(span_s - self._unbroken_s, 1))
+        return needs_s
+
+    def _interval_results(self) -> Results:
+        results = interval_measures(self._beats_s, self._trusted, self.t_s, self._settings.window_s)
+        if (fault := self._fault()) is None:
+            return results
+        # The intervals only show that beats are lacking; the seconds know why.
+        vague = (Reason.NOISY, Reason.TOO_SHORT)
+        return {name: fault if result in vague else result for name, result in results.items()}
+
+    def _waveform_results(self, waveform: Waveform) -> Results:
+        rates = [s.pulse for s in self._seconds if not isinstance(s.pulse, Reason)]
+        fault = self._fault()
+        shape_fault = fault or (Reason.CLIPPED if self._is_clipped() else None)
+        wave_fault = Reason.LOW_RATE if waveform.fs_hz < MIN_WAVE_FS_HZ else shape_fault
+        rate_bpm = sorted(rates)[len(rates) // 2] if rates else np.nan
+        start_s = self.t_s - self._settings.window_s
+        first = int(np.searchsorted(self._beats_s, start_s, side="right"))
+        beats_s, trusted = self._beats_s[first:], self._trusted[first:]
+        heights, feet = waveform.heights[first:], waveform.feet[first:]
+
+        results: Results = {MOVING: 100 * sum(s.moving for s in self._seconds) / len(self._seconds)}
+        results[BREATHING] = fault or breathing_rate_per_min(beats_s, heights, feet, trusted)
+        results[PERFUSION] = Reason.NOT_IN_SIGNAL
+        if waveform.raw_light:
+            results[PERFUSION] = shape_fault or perfusion_index_percent(heights, feet, trusted)
+        if shape_fault:
+            results.update(dict.fromkeys(SPECTRUM, shape_fault))
+        else:
+            results.update(pulse_spectrum_measures(waveform.slow, MOTION_FS_HZ, rate_bpm))
+        if wave_fault:
+            results.update(dict.fromkeys(NONLINEAR + self._settings.extra_measures, wave_fault))
+        else:
+            results.update(waveform_measures(waveform.wave, WORK_FS_HZ, rate_bpm))
+        return results
+
+    def _is_clipped(self) -> bool:
+        return sum(s.clipped for s in self._seconds) > MAX_CLIPPED_SHARE * len(self._seconds)
+
+    def _fault(self) -> Reason | None:
+        """The commonest thing wrong with the window's seconds, if too many have something wrong."""
+        judged = [s.pulse for s in self._seconds if s.pulse is not Reason.TOO_SHORT]
+        faults = [pulse for pulse in judged if isinstance(pulse, Reason)]
+        if not judged:
+            return Reason.TOO_SHORT
+        if len(faults) <= (1 - MIN_STEADY_SHARE) * len(judged):
+            return None
+        return Counter(faults).most_common(1)[0][0]
+
+
+@cache
+def window_names(extra_measures: tuple[str, ...]) -> tuple[str, ...]:
+    """The measures of a window row, in the order of the measure table."""
+    return tuple(
+        name
+        for name, measure in MEASURES.items()
+        if measure.row == "window" and (not measure.optional or name in extra_measures)
+    )
+
+
+def _own_span_s(name: str) -> float:
+    """What a measure needs whatever the window; most need just the window."""
+    needs_s = MEASURES[name].needs_s
+    return needs_s if needs_s > MEASURES[MOVING].needs_s else 0.0
