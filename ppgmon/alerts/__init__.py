@@ -1,0 +1,3 @@
+"""Alert rules and the life of an alert. Every time is an argument; nothing here has a clock."""
+
+__all__: list[str] = []

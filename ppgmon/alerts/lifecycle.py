@@ -1,0 +1,153 @@
+"""The life of an alert: a pure state machine.
+
+An alert is active or cleared, and acknowledged or not; one that cleared unseen stays
+unacknowledged. Each step takes an alert and gives the next, with the notices to send.
+
+    step         when                                      notice
+    announce     new, or more severe than announced        alert.raised
+                 ... but muted                             none, until the mute runs out
+                 ... but from imported data                none
+    tick         critical, active, unanswered, not muted   alert.repeated, then alert.escalated
+    acknowledge  the first time                            alert.acknowledged
+    clear        the first time                            alert.cleared
+
+The last two tell only those who were told of the alert. Growing more severe takes back an
+acknowledgement, and breaks through a mute that was set at the lower severity.
+"""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeAlias
+
+from ppgmon.alerts.rules import RANK, Severity
+
+Event: TypeAlias = Literal[
+    "alert.raised", "alert.repeated", "alert.escalated", "alert.acknowledged", "alert.cleared"
+]
+
+
+@dataclass(frozen=True, slots=True)
+class Pacing:
+    repeat_s: float = 300
+    escalate_s: float = 900
+    """Unanswered for this long, an alert escalates; it then repeats at this slower pace."""
+    late_s: float = 120
+    """An alert noticed this long after its data is marked late."""
+
+
+@dataclass(frozen=True, slots=True)
+class Mute:
+    until_s: float
+    severity: Severity
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Alert:
+    """``key_s``, ``raised_s`` and ``cleared_s`` are sample times; the rest are the wall clock's."""
+
+    id: str
+    worker: str | None
+    rule: str
+    key_s: float
+    """The time that the id was made from. Late data can move ``raised_s``, but never this."""
+    severity: Severity
+    title: str
+    action: str
+    raised_s: float
+    cleared_s: float | None = None
+    value: float | None = None
+    threshold: float | None = None
+    detail: str = ""
+    late: bool = False
+    quiet: bool = False
+    acknowledged_s: float | None = None
+    acknowledged_by: str | None = None
+    note: str = ""
+    announced: Severity | None = None
+    announced_s: float = 0.0
+    reminded_s: float = 0.0
+    escalated_s: float | None = None
+    notices: int = 0
+
+    @property
+    def active(self) -> bool:
+        return self.cleared_s is None
+
+
+class Notice(NamedTuple):
+    id: str
+    event: Event
+    time_s: float
+
+
+Step: TypeAlias = tuple[Alert, list[Notice]]
+
+
+def alert_id(worker: str | None, rule: str, key_s: float) -> str:
+    """The same for the same data, on any box and after any restart."""
+    return "al_" + hashlib.sha256(f"{worker or ''}\n{rule}\n{key_s:.3f}".encode()).hexdigest()[:20]
+
+
+def announce(alert: Alert, now_s: float, mute: Mute | None = None) -> Step:
+    is_news = alert.announced is None or RANK[alert.severity] > RANK[alert.announced]
+    if not is_news or alert.quiet or is_muted(alert, now_s, mute):
+        return alert, []
+    if alert.announced is not None:
+        alert = _unanswered(alert)
+    alert = replace(alert, announced=alert.severity, announced_s=now_s, reminded_s=now_s)
+    return _notice(alert, "alert.raised", alert.raised_s)
+
+
+def reopen(alert: Alert) -> Alert:
+    """A dose that corrected data took back has been reached after all."""
+    return replace(_unanswered(alert), cleared_s=None, announced=None)
+
+
+def clear(alert: Alert, cleared_s: float) -> Step:
+    if not alert.active:
+        return alert, []
+    return _follow_up(replace(alert, cleared_s=cleared_s), "alert.cleared", cleared_s)
+
+
+def acknowledge(alert: Alert, now_s: float, by: str, note: str = "") -> Step:
+    if alert.acknowledged_s is not None:
+        return alert, []
+    alert = replace(alert, acknowledged_s=now_s, acknowledged_by=by, note=note)
+    return _follow_up(alert, "alert.acknowledged", now_s)
+
+
+def tick(alert: Alert, now_s: float, pacing: Pacing, mute: Mute | None = None) -> Step:
+    """What the passing of time alone does. It never clears anything."""
+    if not alert.active or alert.quiet or is_muted(alert, now_s, mute):
+        return alert, []
+    alert, notices = announce(alert, now_s, mute)
+    if notices or alert.severity != "critical" or alert.acknowledged_s is not None:
+        return alert, notices
+    if now_s < alert.reminded_s - pacing.repeat_s:
+        # The clock was set back; do not wait for it to catch up.
+        return replace(alert, announced_s=now_s, reminded_s=now_s), []
+    if alert.escalated_s is None and now_s >= alert.announced_s + pacing.escalate_s:
+        return _notice(
+            replace(alert, escalated_s=now_s, reminded_s=now_s), "alert.escalated", now_s
+        )
+    pause_s = pacing.repeat_s if alert.escalated_s is None else pacing.escalate_s
+    if now_s >= alert.reminded_s + pause_s:
+        return _notice(replace(alert, reminded_s=now_s), "alert.repeated", now_s)
+    return alert, []
+
+
+def is_muted(alert: Alert, now_s: float, mute: Mute | None) -> bool:
+    return mute is not None and now_s < mute.until_s and RANK[alert.severity] <= RANK[mute.severity]
+
+
+def _unanswered(alert: Alert) -> Alert:
+    return replace(alert, acknowledged_s=None, acknowledged_by=None, note="", escalated_s=None)
+
+
+def _follow_up(alert: Alert, event: Event, time_s: float) -> Step:
+    return (alert, []) if alert.announced is None else _notice(alert, event, time_s)
+
+
+def _notice(alert: Alert, event: Event, time_s: float) -> Step:
+    alert = replace(alert, notices=alert.notices + 1)
+    return alert, [Notice(f"{alert.id}_{alert.notices}", event, time_s)]

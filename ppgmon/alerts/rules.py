@@ -1,0 +1,205 @@
+"""Every rule, declared once: its limits, its severity and what to tell people."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any, Literal, TypeAlias
+
+from ppgmon.errors import InputError
+
+Severity: TypeAlias = Literal["advisory", "warning", "critical"]
+RANK: dict[Severity, int] = {"advisory": 0, "warning": 1, "critical": 2}
+Category: TypeAlias = Literal["noise", "health", "technical"]
+
+# ACGIH's limit for a sustained heart rate is this, minus the age.
+HEART_RATE_CEILING_BPM = 180
+# With no birth year, take the worker for 50: too early an alert for the young is the safer error.
+FALLBACK_AGE_YEARS = 50
+
+
+class Verdict(IntEnum):
+    """What one reading says. Where two cover the same second, the higher stands."""
+
+    CLEAR = 0
+    BETWEEN = 1
+    BREACH = 2
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Rule:
+    """Raised after ``duration_s`` past ``threshold``; cleared after ``clear_s`` of calm.
+
+    ``title`` and ``action`` may be shown to anyone. For a health rule they give no reason:
+    that is in ``reason``, which only those allowed physiology get to see.
+    """
+
+    name: str
+    label: str
+    category: Category
+    severity: Severity
+    title: str
+    action: str
+    reason: str = ""
+    unit: str = ""
+    enabled: bool = True
+    threshold: float | None = None
+    clear_threshold: float | None = None
+    warning_threshold: float | None = None
+    peak_dbc: float | None = None
+    duration_s: float = 0
+    clear_s: float = 0
+    max_gap_s: float = 30
+    """Missing data this short pauses a timer; longer, and the timer starts again."""
+    falling: bool = False
+    inclusive: bool = True
+    """A value exactly on the threshold breaches it."""
+    site_wide: bool = False
+    settings: tuple[str, ...] = ()
+    """What a site may change, beside ``enabled``, ``severity`` and ``action``."""
+
+    def verdict(self, value: float) -> Verdict:
+        assert self.threshold is not None and self.clear_threshold is not None
+        sign = -1 if self.falling else 1
+        if sign * value > sign * self.threshold or (self.inclusive and value == self.threshold):
+            return Verdict.BREACH
+        return Verdict.CLEAR if sign * value <= sign * self.clear_threshold else Verdict.BETWEEN
+
+    def changed(self, changes: dict[str, Any]) -> "Rule":
+        """With a site's or a worker's settings. A moved threshold takes its partners along."""
+        allowed = ("enabled", "severity", "action", *self.settings)
+        if unknown := sorted(set(changes) - set(allowed)):
+            raise InputError(
+                f"rule {self.name} has no setting {unknown[0]}: use {', '.join(allowed)}"
+            )
+        partners: dict[str, Any] = {}
+        if "threshold" in changes and self.threshold is not None:
+            scale = changes["threshold"] / self.threshold
+            if self.clear_threshold is not None:
+                partners["clear_threshold"] = round(self.clear_threshold * scale, 2)
+            if self.warning_threshold is not None:
+                partners["warning_threshold"] = self.warning_threshold * scale
+        return replace(self, **(partners | changes))
+
+    def check(self) -> None:
+        """Refuse limits that contradict each other."""
+        if self.threshold is None:
+            return
+        if (self.warning_threshold or -math.inf) > self.threshold:
+            raise InputError(f"rule {self.name}: warning_threshold must not be above threshold")
+        clear = self.clear_threshold
+        if clear is not None and (
+            clear < self.threshold if self.falling else clear > self.threshold
+        ):
+            side = "below" if self.falling else "above"
+            raise InputError(
+                f"rule {self.name}: clear_threshold must not be {side} "
+                f"the threshold of {self.threshold:g}"
+            )
+
+
+_TIMED = ("threshold", "clear_threshold", "duration_s", "clear_s")
+# The three urgent health rules read alike, so that their words do not give the reason away.
+_CHECK_TITLE = "Check on this worker now"
+_CHECK_ACTION = (
+    "Stop their work, sit them in the shade with water and stay with them. "
+    "Call emergency services if they seem confused, faint or short of breath."
+)
+
+
+def _site(name: str, title: str, action: str) -> Rule:
+    return Rule(
+        name=name,
+        label=title,
+        category="technical",
+        severity="warning",
+        title=title,
+        action=action,
+        site_wide=True,
+    )
+
+
+# fmt: off
+_TABLE = (
+    Rule(name="noise_dose", label="Daily noise dose", category="noise", severity="critical",
+         title="Daily noise limit reached",
+         action="Move them to quiet work for the rest of the day. Until then they must wear "
+                "hearing protection.",
+         unit="%", threshold=100, warning_threshold=50,
+         settings=("threshold", "warning_threshold")),
+    Rule(name="noise_level", label="Dangerous noise level", category="noise", severity="critical",
+         title="Dangerously loud noise",
+         action="Get them away from the noise or stop the machine now. Nobody goes back without "
+                "hearing protection.",
+         unit="dBA", threshold=115, clear_threshold=110, peak_dbc=140, duration_s=1, clear_s=60,
+         settings=(*_TIMED, "peak_dbc")),
+    Rule(name="noise_strain", label="Strain in noise", category="health", severity="advisory",
+         title="A quiet break is advised",
+         action="Offer a break somewhere quiet, and check their hearing protection.",
+         reason="In loud noise, the pulse wave has stayed much less regular than this worker's "
+                "own baseline. This is a hint, not a diagnosis.",
+         unit="× baseline", threshold=2, clear_threshold=1.5, duration_s=180, clear_s=120,
+         settings=_TIMED),
+    Rule(name="heart_rate_high", label="High heart rate", category="health", severity="critical",
+         title=_CHECK_TITLE, action=_CHECK_ACTION,
+         reason="Heart rate has stayed above this worker's limit.",
+         unit="bpm", inclusive=False, duration_s=180, clear_s=60, settings=_TIMED,
+         threshold=HEART_RATE_CEILING_BPM - FALLBACK_AGE_YEARS,
+         clear_threshold=HEART_RATE_CEILING_BPM - FALLBACK_AGE_YEARS - 10),
+    Rule(name="heart_rate_low", label="Low heart rate", category="health", severity="critical",
+         title=_CHECK_TITLE, action=_CHECK_ACTION,
+         reason="Heart rate has stayed unusually low.",
+         unit="bpm", falling=True, inclusive=False, threshold=40, clear_threshold=45,
+         duration_s=60, clear_s=60, settings=_TIMED),
+    Rule(name="spo2_low", label="Low blood oxygen", category="health", severity="critical",
+         title=_CHECK_TITLE, action=_CHECK_ACTION,
+         reason="The device has kept reporting low blood oxygen. Get them into fresh air, but do "
+                "not follow them into a pit, tank or silo.",
+         unit="%", falling=True, inclusive=False, threshold=90, clear_threshold=93,
+         duration_s=60, clear_s=60, settings=_TIMED),
+    Rule(name="irregular_rhythm", label="Irregular pulse", category="health", severity="advisory",
+         title="There is advice for this worker",
+         action="Ask them to read the advice on their own page. Work can go on if they feel well.",
+         reason="The pulse was irregular for a long stretch while still. This is not a "
+                "diagnosis; a routine check-up with a doctor is suggested.",
+         threshold=1, clear_threshold=0, duration_s=600, clear_s=600, max_gap_s=300,
+         settings=("duration_s", "clear_s")),
+    Rule(name="signal_lost", label="Pulse signal lost", category="technical", severity="warning",
+         title="No signal from the wearable",
+         action="Check that they are all right, and that the device is worn, on and in range.",
+         duration_s=60, settings=("duration_s",)),
+    Rule(name="noise_input_lost", label="Noise input lost", category="technical",
+         severity="warning", title="Noise is no longer measured",
+         action="Check the sound meter, or declare their task so that the dose goes on counting.",
+         duration_s=120, settings=("duration_s",)),
+    Rule(name="battery_low", label="Battery low", category="technical", severity="warning",
+         title="Device battery low", action="Charge or swap the device at the next break.",
+         unit="%", falling=True, threshold=15, clear_threshold=25, settings=_TIMED),
+    _site("delivery_failing", "Alerts are not getting through",
+          "Watch the dashboard, and check the network and the receiver. Messages are kept and "
+          "sent when it answers."),
+    _site("disk_low", "The disk is nearly full",
+          "Free some space or shorten retention. Raw waveform is dropped first."),
+    _site("clock_wrong", "The box's clock is wrong",
+          "Set the clock or connect the box to a time server."),
+    _site("history_failing", "History is not being stored",
+          "Check the history database. Live values and alerts go on, and results wait on disk."),
+    _site("analysis_behind", "Analysis is falling behind",
+          "Values may be late. If this lasts, watch fewer workers on this box."),
+    _site("engine_failing", "Pulse analysis has stopped",
+          "Check on the crew in person, and restart the service."),
+)
+# fmt: on
+
+RULES: dict[str, Rule] = {rule.name: rule for rule in _TABLE}
+
+DOSE_WARNING_TITLE = "Noise dose is building up"
+DOSE_WARNING_ACTION = "Have them wear hearing protection, and plan quieter work for later today."
+
+
+def high_heart_rate_for(age_years: int) -> Rule:
+    rule = RULES["heart_rate_high"]
+    assert rule.threshold is not None and rule.clear_threshold is not None
+    older_by = age_years - FALLBACK_AGE_YEARS
+    return replace(
+        rule, threshold=rule.threshold - older_by, clear_threshold=rule.clear_threshold - older_by
+    )

@@ -1,0 +1,151 @@
+"""A day's exposure, summed from blocks that can each be counted again on their own."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from ppgmon.exposure.levels import BLOCK_S
+from ppgmon.exposure.merge import SOURCES, Heard, SourceName
+from ppgmon.exposure.schemes import SCHEMES, SchemeName, doses_percent
+from ppgmon.records import Floats
+
+EuTier: TypeAlias = Literal["lower_action", "upper_action", "limit"]
+
+# The weekly figure always divides by five days, even in a week of seven.
+_WEEK_DAYS = 5
+# Figures are given far finer than any meter measures, but without the sums' rounding noise.
+_DECIMALS = 6
+_SCHEME_ROWS = {name: row for row, name in enumerate(SCHEMES)}
+
+# The columns of a block's tally. The first three groups add up; the last two are maxima.
+_DOSES, _PROTECTED, _SOURCE_S = slice(0, 4), slice(4, 8), slice(8, 11)
+_PROTECTED_S, _MAX_DBA, _PEAK_DBC = 11, 12, 13
+_COLUMNS = 14
+
+
+@dataclass(frozen=True, slots=True)
+class EuLimits:
+    """Lower action, upper action and limit values of Directive 2003/10/EC."""
+
+    lex_8h_dba: tuple[float, float, float] = (80, 85, 87)
+    peak_dbc: tuple[float, float, float] = (135, 137, 140)
+
+
+@dataclass(frozen=True, slots=True)
+class Exposure:
+    """Sums over a span. Doses are unprotected unless they say otherwise."""
+
+    dose_percent: dict[SchemeName, float]
+    protected_percent: dict[SchemeName, float]
+    source_s: dict[SourceName, float]
+    protected_s: float
+    max_dba: float | None
+    peak_dbc: float | None
+    first_s: float | None
+    last_s: float | None
+    """The end of the last second that has a level."""
+
+    @property
+    def measured_s(self) -> float:
+        return sum(self.source_s.values())
+
+    def eu_tier(self, limits: EuLimits) -> EuTier | None:
+        """The highest value reached. Only the limit value's LEX,8h counts a protector."""
+        eu = SCHEMES["eu"]
+        tiers: tuple[EuTier, ...] = ("lower_action", "upper_action", "limit")
+        doses = (self.dose_percent["eu"], self.dose_percent["eu"], self.protected_percent["eu"])
+        reached = None
+        for tier, dose, lex_dba, peak_dbc in zip(
+            tiers, doses, limits.lex_8h_dba, limits.peak_dbc, strict=True
+        ):
+            level_dba = _rounded(eu.level_8h_dba(dose)) or 0.0
+            if level_dba >= lex_dba or (self.peak_dbc or 0.0) >= peak_dbc:
+                reached = tier
+        return reached
+
+    def to_dict(self, limits: EuLimits | None = None) -> dict[str, Any]:
+        """With nothing measured the doses are 0 and there is no level: check ``measured_s``."""
+        span_s = (self.last_s or 0.0) - (self.first_s or 0.0)
+        protected = _figures(self.protected_percent) | {"worn_s": _rounded(self.protected_s)}
+        return _figures(self.dose_percent) | {
+            "measured_s": _rounded(self.measured_s),
+            "unmeasured_s": _rounded(max(span_s - self.measured_s, 0.0)),
+            "source_s": {name: _rounded(seconds) for name, seconds in self.source_s.items()},
+            "max_dba": self.max_dba,
+            "peak_dbc": self.peak_dbc,
+            "eu_tier": self.eu_tier(limits or EuLimits()),
+            "protected": protected if self.protected_s else None,
+        }
+
+
+class Tally:
+    """The sums of each block in a span, so that late data costs one block's recount."""
+
+    def __init__(self, start_s: int, end_s: int) -> None:
+        self._start_s = start_s
+        blocks = math.ceil((end_s - start_s) / BLOCK_S)
+        self._rows = np.zeros((blocks, _COLUMNS))
+        self._edges_s = np.full((blocks, 2), np.nan)
+
+    def count(self, block_s: int, heard: Heard) -> None:
+        index = (block_s - self._start_s) // BLOCK_S
+        row = self._rows[index]
+        row[_DOSES] = row[_PROTECTED] = doses_percent(heard.levels_dba, heard.measured_s).sum(1)
+        row[_PROTECTED_S] = heard.measured_s @ (heard.attenuation_db > 0)
+        if row[_PROTECTED_S]:
+            at_ear_dba = heard.levels_dba - heard.attenuation_db
+            row[_PROTECTED] = doses_percent(at_ear_dba, heard.measured_s).sum(1)
+        row[_SOURCE_S] = np.bincount(heard.sources, heard.measured_s, len(SOURCES))
+        row[_MAX_DBA] = np.fmax.reduce(heard.levels_dba, initial=0.0)
+        row[_PEAK_DBC] = np.fmax.reduce(heard.peaks_dbc, initial=0.0)
+        seconds = heard.measured_s.nonzero()[0]
+        edges = (block_s + seconds[0], block_s + seconds[-1] + 1) if len(seconds) else np.nan
+        self._edges_s[index] = edges
+
+    def exposure(self) -> Exposure:
+        sums = self._rows.sum(axis=0).tolist()
+        max_dba, peak_dbc = self._rows[:, _MAX_DBA:].max(axis=0).tolist()
+        edges_s = self._edges_s[~np.isnan(self._edges_s)]
+        return Exposure(
+            dose_percent=dict(zip(SCHEMES, sums[_DOSES], strict=True)),
+            protected_percent=dict(zip(SCHEMES, sums[_PROTECTED], strict=True)),
+            source_s=dict(zip(SOURCES, sums[_SOURCE_S], strict=True)),
+            protected_s=sums[_PROTECTED_S],
+            max_dba=round(max_dba, 2) or None,
+            peak_dbc=round(peak_dbc, 2) or None,
+            first_s=float(edges_s[0]) if len(edges_s) else None,
+            last_s=float(edges_s[-1]) if len(edges_s) else None,
+        )
+
+    def running_percent(self, scheme: SchemeName, block_s: int, heard: Heard) -> Floats:
+        """The dose at the end of each second of a block."""
+        row = _SCHEME_ROWS[scheme]
+        before = float(self._rows[: (block_s - self._start_s) // BLOCK_S, row].sum())
+        doses: Floats = doses_percent(heard.levels_dba, heard.measured_s)[row]
+        return before + doses.cumsum()
+
+    def block_reaching_s(self, scheme: SchemeName, dose_percent: float) -> int | None:
+        """The start of the block in which the dose was reached."""
+        index = int(np.searchsorted(self._rows[:, _SCHEME_ROWS[scheme]].cumsum(), dose_percent))
+        return self._start_s + index * BLOCK_S if index < len(self._rows) else None
+
+
+def weekly_lex_dba(daily_points: Iterable[float]) -> float | None:
+    return _rounded(SCHEMES["eu"].level_8h_dba(sum(daily_points) / _WEEK_DAYS))
+
+
+def _figures(dose_percent: dict[SchemeName, float]) -> dict[str, Any]:
+    figures: dict[str, Any] = {}
+    for name, dose in dose_percent.items():
+        keys = ("points", "lex_8h_dba") if name == "eu" else ("dose_percent", "twa_dba")
+        # A quiet day's points are tiny but not zero, so doses keep their significant digits.
+        values = (float(f"{dose:.9g}"), _rounded(SCHEMES[name].level_8h_dba(dose)))
+        figures[name] = dict(zip(keys, values, strict=True))
+    return figures
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, _DECIMALS)
