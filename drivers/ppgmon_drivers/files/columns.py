@@ -1,0 +1,112 @@
+"""What the name and unit of a column say about it."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ppgmon.errors import InputError
+from ppgmon.records import Floats
+
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[nuµμm]?s|secs?|(milli|micro|nano)?seconds?|min|h|hz|bpm|[uµμm]?v|m?g|%|-+"
+    r"|db ?\(?[acz]?\)?|m/\(?s.*|a\.? ?u\.?|adu|counts?|ticks|lsb|(no[_ ])?units?|(un)?cal|raw|n/?a"
+    r"|deg.*|°.*|k?ohms?|k?pa|mmhg|nu|kg|[cm]?m|years?|text|utc|[ymdhs]{2,4}[-/:.][ymdhs0/:. _-]+",
+    re.I,
+)
+_WORD = re.compile(r"[A-Z]{2,}(?![a-z])|[A-Z]?[a-z]+|[A-Z]|[0-9]+|[^\W\d_]+")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Column:
+    """One column of a table, or one channel of a recording."""
+
+    index: int
+    name: str
+    unit: str
+    numbers: Floats
+    """Its first values; NaN where there is no number."""
+    words: frozenset[str]
+    """The words of its name."""
+    stamp: frozenset[str] = frozenset()
+    """For dates and clock times as text: the parts that they have."""
+
+    @property
+    def label(self) -> str:
+        return self.name or f"column {self.index + 1}"
+
+    @property
+    def finite(self) -> Floats:
+        return self.numbers[np.isfinite(self.numbers)]
+
+    def has(self, names: str) -> bool:
+        """Whether the name has any of these space-separated words."""
+        return not self.words.isdisjoint(names.split())
+
+
+def words(name: str) -> list[str]:
+    """The words of a name, in lower case: ``accX_raw`` gives acc, x, raw."""
+    return [word.lower() for word in _WORD.findall(unicodedata.normalize("NFKC", name))]
+
+
+def own_words(names: Sequence[str]) -> list[frozenset[str]]:
+    """The words of each name, less a device prefix that all share, as in ``S_PPG_Timestamp``."""
+    pieces = [name.split("_") for name in names if name]
+    shared = 0
+    while len(pieces) > 1 and all(
+        len(piece) > shared + 1 and piece[shared] == pieces[0][shared] for piece in pieces
+    ):
+        shared += 1
+    rests = ["_".join(name.split("_")[shared:]) for name in names]
+    # Whole runs of letters count too, so that a name's case never changes its meaning.
+    return [frozenset(words(rest) + re.findall(r"[^\W\d_]+", rest.lower())) for rest in rests]
+
+
+def is_unit(cell: str) -> bool:
+    return _UNIT.fullmatch(cell) is not None
+
+
+def find_named(names: Sequence[str], wanted: str, what: str) -> int:
+    """The position of a name given exactly, in another case or spacing, or as a number from 1."""
+
+    def plain(name: str) -> str:
+        return "".join(words(name))
+
+    def unitless(name: str) -> str:
+        return plain(re.sub(r"[\[(].*", "", name))
+
+    for spelling in (str.strip, plain, unitless):
+        found = [i for i, name in enumerate(names) if name and spelling(name) == spelling(wanted)]
+        if len(found) > 1:
+            numbers = " or ".join(str(i + 1) for i in found)
+            raise InputError(f"several {what}s are called {wanted!r}: give the number, {numbers}")
+        if found:
+            return found[0]
+    if wanted.isascii() and wanted.isdigit() and len(wanted) < 9 and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    known = [name for name in names if name]
+    near = difflib.get_close_matches(wanted, known, 1)
+    hint = f"did you mean {near[0]!r}?" if near else f"there are {listed(known)}"
+    raise InputError(
+        f"no {what} is called {wanted!r}: {hint if known else f'give 1 to {len(names)}'}"
+    )
+
+
+def listed(names: Sequence[str]) -> str:
+    shown = 12
+    more = f" and {len(names) - shown} more" if len(names) > shown else ""
+    return ", ".join(repr(name[:40]) for name in names[:shown]) + more
+
+
+def the_only(candidates: Sequence[Column], what: str, flag: str = "--column") -> Column:
+    """The one candidate. Several are never settled by a guess."""
+    if len(candidates) == 1:
+        return candidates[0]
+    labels = [column.label for column in candidates]
+    numbers = ", ".join(str(column.index + 1) for column in candidates[:12])
+    raise InputError(
+        f"{what} could be any of {listed(labels)}: choose with {flag} NAME, or its number ({numbers})"
+    )

@@ -1,0 +1,235 @@
+"""Finds a table's separator, header and first row among titles, comments and units."""
+
+import csv
+import math
+import re
+import statistics
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+from ppgmon.errors import InputError
+from ppgmon_drivers.files import dates
+from ppgmon_drivers.files.columns import is_unit, words
+from ppgmon_drivers.files.numbers import is_blank, parse_number
+from ppgmon_drivers.files.options import SEPARATORS
+
+MAX_COLUMNS = 1000
+_HEAD_LINES = 1000
+_SURE_ROWS = 20  # more rows of values than any block of settings above a table has
+_ASIDE = re.compile(r"\s*(#(?![\w/]+[!?]|N/A)|//|%|```|~~~|[-=_*|+: \t]*[-=_*]{3}[-=_*|+: \t]*$)")
+_SEP_LINE = re.compile(r'"?sep=(.)"?\s*$', re.I)
+_OPENS_WITH_DIGIT = re.compile(r"""[\s"'\[,;|+-]*\d""")
+_QUOTED = re.compile(r'"[^"]*"')
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """How a table is laid out. Without a header, every name is empty."""
+
+    separator: str
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    first_line: int
+    """The number of the first line of data, from 1."""
+    preamble: tuple[str, ...]
+    """The lines above it."""
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == " " and '"' not in line:
+        return line.split()
+    if '"' not in line:
+        return line.split(separator) if separator else [line]
+    line = line.strip() if separator == " " else line
+    return next(csv.reader([line], delimiter=separator or "\x1f", skipinitialspace=True))
+
+
+def is_aside(line: str) -> bool:
+    """Whether the line is a comment, a ruler or a code fence."""
+    return _ASIDE.match(line) is not None
+
+
+def find_layout(head: str, separator: str | None = None, expect: Collection[str] = ()) -> Layout:
+    """The layout, from the start of the text. A row with an ``expect``ed name is the header."""
+    lines = head.split("\n", _HEAD_LINES)[:_HEAD_LINES]
+    content = {i: line for i, line in enumerate(lines) if line.strip() and not is_aside(line)}
+    if declared := _SEP_LINE.match(lines[0]):
+        content.pop(0, None)
+    if not content:
+        raise InputError("the file holds no data")
+    if separator is not None:
+        mark = SEPARATORS[separator]
+    else:
+        mark = declared[1] if declared else _separator(list(content.values()))
+    rows = {i: _cells(line, mark) for i, line in content.items()}
+    rows = {i: row for i, row in rows.items() if row}
+    if not rows:
+        raise InputError("the file holds no data")
+    for i, row in rows.items():
+        if len(row) > MAX_COLUMNS:
+            raise InputError(
+                f"line {i + 1} has {len(row):,} columns, over the limit of {MAX_COLUMNS:,}: "
+                "give one sample a line"
+            )
+    header = _expected_header(rows, expect) or _header(rows)
+    first = min((i for i in rows if i > header[-1]), default=len(lines)) if header else _first(rows)
+    body = [row for i, row in rows.items() if i >= first][: _SURE_ROWS * 10]
+    names, units = _names([lines[i] for i in header], lines[:first], mark, body)
+    return Layout(mark, names, units, first + 1, tuple(lines[:first]))
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    cells = [cell.strip() for cell in split(line, separator)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _separator(lines: list[str]) -> str:
+    numeric = [line for line in lines if _OPENS_WITH_DIGIT.match(line)]
+    body = numeric if len(numeric) > len(lines) / 2 else lines[len(lines) // 2 :]
+    bare = [_QUOTED.sub("", line) for line in body]
+    for mark in "\t;|,":
+        if sum(mark in line for line in bare) >= 0.6 * len(bare):
+            if mark == "," and _commas_are_decimal(lines, body):
+                break
+            return mark
+    spaced = [line for line in body if " " in line.strip() and not _is_value(line.strip('" '))]
+    if len(spaced) >= 0.6 * len(body) and any(map(_is_value, spaced[0].split())):
+        return " "
+    return ""
+
+
+def _commas_are_decimal(lines: list[str], body: list[str]) -> bool:
+    """Tell one column of 12,5 from the two columns 12 and 5."""
+    sample = body[:200]
+    if all(re.fullmatch(r"\s*[-+\d:]+(,\d+)?(\s+[-+\d]+(,\d+)?)+\s*", line) for line in sample):
+        return True
+    if not all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*", line) for line in sample):
+        return False
+    above = lines[: lines.index(body[0])]
+    if above:
+        return "," not in above[-1]
+    pairs = [line.strip().split(",") for line in sample]
+    if any(len(pair) == 1 or re.match(r"0\d", pair[1]) or pair[0] == "-0" for pair in pairs):
+        return True
+    if all(int(a[0]) <= int(b[0]) for a, b in pairwise(pairs)) and pairs[0][0] != pairs[-1][0]:
+        return False
+    raise InputError(
+        f"{sample[0].strip()} may be two columns or one number with a decimal comma: "
+        "give --separator comma or --separator none"
+    )
+
+
+@lru_cache(maxsize=4096)
+def _is_value(cell: str) -> bool:
+    return not math.isnan(parse_number(cell)) or bool(dates.parts(cell))
+
+
+def _value_columns(rows: dict[int, list[str]]) -> list[int]:
+    """The columns that hold numbers or times, judged well below any titles."""
+    body = [row for row in rows.values() if any(map(_is_value, row))]
+    body = body[len(body) // 3 :][: _SURE_ROWS * 3]
+    return [
+        column
+        for column in range(max(map(len, body), default=0))
+        if 2 * sum(column < len(row) and _is_value(row[column]) for row in body) >= len(body)
+    ]
+
+
+def _holds_values(row: list[str], columns: list[int]) -> bool:
+    cells = [row[column] for column in columns if column < len(row)]
+    return any(map(_is_value, cells)) and all(_is_value(c) or is_blank(c) for c in cells)
+
+
+def _holds_names(row: list[str], columns: list[int]) -> bool:
+    cells = [row[column] for column in columns if column < len(row) and row[column]]
+    named = sum(not (_is_value(cell) or is_blank(cell)) for cell in cells)
+    # Octave bands are named by numbers, so a wide header may hold some.
+    return named > 0 and (named > len(cells) / 2 or named >= 3)
+
+
+def _first(rows: dict[int, list[str]]) -> int:
+    """Where a table with no header starts."""
+    columns = _value_columns(rows)
+    return next((i for i, row in rows.items() if _holds_values(row, columns)), min(rows))
+
+
+def _header(rows: dict[int, list[str]]) -> list[int]:
+    """The lines of names and units just above the first long run of values."""
+    columns = _value_columns(rows)
+    widest = max(sum(map(bool, row)) for row in rows.values())
+    if not columns:
+        return [next(i for i, row in rows.items() if sum(map(bool, row)) == widest)]
+    runs: list[tuple[list[int], list[int]]] = [([], [])]
+    for i, row in rows.items():
+        if _holds_names(row, columns):
+            if runs[-1][1]:
+                runs.append(([], []))
+            runs[-1][0].append(i)
+        elif _holds_values(row, columns):
+            runs[-1][1].append(i)
+            if len(runs[-1][1]) == (_SURE_ROWS if widest > 1 else 3):
+                break
+    above, _ = max(runs, key=lambda run: (len(run[1]), bool(run[0])))
+    wide = [i for i in above[-4:] if 2 * len(rows[i]) > columns[-1] + (len(columns) > 1)]
+    return wide if any(len(rows[i]) > 1 for i in wide) or columns == [0] else []
+
+
+def _expected_header(rows: dict[int, list[str]], expect: Collection[str]) -> list[int]:
+    wanted = {"".join(words(name)) for name in expect}
+    hits = {
+        i: sum("".join(words(cell)) in wanted for cell in row) for i, row in rows.items() if expect
+    }
+    if not any(hits.values()):
+        return []
+    best = max(hits, key=hits.__getitem__)
+    below = next((i for i in rows if i > best), None)
+    return [best, below] if below and _holds_units(rows[below]) else [best]
+
+
+def _holds_units(row: Sequence[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    return sum(map(is_unit, cells)) > len(cells) / 2
+
+
+def _names(
+    header: list[str], above: list[str], separator: str, body: list[list[str]]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    width = max(statistics.multimode(map(len, body)), default=0)
+    if not header:
+        # NumPy and gnuplot write the header as a comment.
+        comment = next((line for line in reversed(above) if line.strip()), "")
+        bare = comment.lstrip("#%/ ")
+        if bare != comment and not re.search("[:=`]", bare):
+            header = [bare] if len(_header_cells(bare, separator, width)) == width else []
+    rows = [_header_cells(line, separator, width) for line in header]
+    unit_rows = [row for row in rows[1:] if _holds_units(row)]
+    name_rows = [row for row in rows if row not in unit_rows] or rows
+    names = max(reversed(name_rows), key=lambda row: len(set(row) - {""}), default=[])
+    if names and len(names) == width - 1 and _has_unnamed_lead(body):
+        names = ["", *names]
+    units = unit_rows[-1] if unit_rows else []
+    width = max(width, len(names))
+    return _padded(names, width), _padded(units, width)
+
+
+def _header_cells(line: str, separator: str, width: int) -> list[str]:
+    cells = _cells(line, separator)
+    if separator == " " and len(cells) > width:
+        aligned = re.split(r"\s{2,}|\t", line.strip())
+        cells = aligned if len(aligned) == width else re.split(r"\s+(?![\s(\[])", line.strip())
+    return [" ".join(cell.strip("'").split()) for cell in cells]
+
+
+def _has_unnamed_lead(body: list[list[str]]) -> bool:
+    """R numbers its rows with no name above them, and a space splits a date from its time."""
+    if dates.parts(body[0][0]).keys() >= {"date"} and "minute" in dates.parts(body[0][1]):
+        return True
+    return [row[0] for row in body[:3]] == ["1", "2", "3"]
+
+
+def _padded(cells: list[str], width: int) -> tuple[str, ...]:
+    return tuple((cells + [""] * width)[:width])
