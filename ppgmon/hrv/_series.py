@@ -1,15 +1,11 @@
 """What the interval measures share: their input check and a power spectrum."""
 
-from typing import TypeAlias
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ppgmon._jit import kernel
 from ppgmon.errors import InputError
 from ppgmon.records import Floats
-
-Flags: TypeAlias = NDArray[np.bool_]
 
 # Outside these a series is in another unit, or its holes are not marked.
 SHORTEST_INTERVAL_MS = 50.0

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from ppgmon._jit import kernel
 from ppgmon.errors import InputError
-from ppgmon.hrv._series import Flags, checked_intervals
-from ppgmon.records import Floats
+from ppgmon.hrv._series import checked_intervals
+from ppgmon.records import Flags, Floats
 
 _NEIGHBOURS = 5  # each side: a median of 11 outvotes two ectopic beats with their pauses
 # The limit is this many median deviations (4 SD of a normal spread), so that it widens for a
@@ -22,6 +22,8 @@ _NEIGHBOURS = 5  # each side: a median of 11 outvotes two ectopic beats with the
 _DEVIATIONS = 6.0
 _LEAST_LIMIT = 0.12
 _MOST_LIMIT = 0.35  # a missed beat adds 100%, and an extra one takes 50% or more
+_SHORTFALL = 0.3  # from 1.7 intervals long a beat was missed; less is the pause after an early one
+_LEAST_ERRORS = 12
 
 
 class Corrected(NamedTuple):
@@ -42,6 +44,10 @@ def correct_intervals(intervals_ms: ArrayLike) -> Corrected:
     if known.sum() < 3:
         raise InputError(f"correction needs 3 intervals or more, not {known.sum()}")
     _, mended, normal, changed = mend(np.cumsum(np.nan_to_num(intervals)) / 1000, intervals)
+    index, anchors = np.arange(len(mended)), normal | np.isnan(mended)
+    if anchors.any():
+        line = np.interp(index, index[anchors], mended[anchors])
+        mended = np.where(np.isnan(line), mended, line)  # no bridge reaches over a gap
     return Corrected(mended, normal, float(100 * changed.sum() / np.isfinite(mended).sum()))
 
 
@@ -69,44 +75,38 @@ def median(x: Floats) -> float:
 
 
 @kernel
-def _expected(intervals_ms: Floats) -> tuple[Floats, float]:
-    """Each interval's local median, and the share of it by which a normal one may differ."""
-    expected = np.full(len(intervals_ms), np.nan)
-    strays = np.empty(len(intervals_ms))
-    count = start = 0
-    for stop in range(len(intervals_ms) + 1):
-        if stop < len(intervals_ms) and not np.isnan(intervals_ms[stop]):
-            continue
-        for i in range(start, stop):
-            first = max(start, min(i - _NEIGHBOURS, stop - 2 * _NEIGHBOURS - 1))
-            expected[i] = median(intervals_ms[first : min(stop, first + 2 * _NEIGHBOURS + 1)])
-            strays[count] = abs(intervals_ms[i] / expected[i] - 1)
-            count += 1
-        start = stop + 1
-    usual = median(strays[:count]) if count else 0.0
-    return expected, min(max(_DEVIATIONS * usual, _LEAST_LIMIT), _MOST_LIMIT)
+def local_medians(intervals_ms: Floats) -> Floats:
+    """For each interval, the median of it and its nearest known neighbours; NaN at a gap."""
+    known = np.flatnonzero(~np.isnan(intervals_ms))
+    values, width = intervals_ms[known], 2 * _NEIGHBOURS + 1
+    medians = np.full(len(intervals_ms), np.nan)
+    for i in range(len(known)):
+        first = max(0, min(i - _NEIGHBOURS, len(known) - width))
+        medians[known[i]] = median(values[first : first + width])
+    return medians
 
 
 @kernel
-def _bridge(ends_s: Floats, intervals_ms: Floats, normal: Flags) -> None:
-    """Redraw each estimated interval on the line between the normal ones around it."""
-    last = -1
-    for i in range(len(normal)):
-        if np.isnan(intervals_ms[i]):
-            last = -1
-        elif normal[i]:
-            if last >= 0:
-                slope = (intervals_ms[i] - intervals_ms[last]) / (ends_s[i] - ends_s[last])
-                for k in range(last + 1, i):
-                    intervals_ms[k] = intervals_ms[last] + slope * (ends_s[k] - ends_s[last])
-            last = i
+def usual_size(errors: Floats) -> float:
+    """The median size of the errors that are not NaN; infinite when too few are known."""
+    sizes, count = np.empty(len(errors)), 0
+    for error in errors:
+        if not np.isnan(error):
+            sizes[count] = abs(error)
+            count += 1
+    return median(sizes[:count]) if count >= _LEAST_ERRORS else np.inf
 
 
 @kernel
 def mend(ends_s: Floats, intervals_ms: Floats) -> tuple[Floats, Floats, Flags, Flags]:
-    """The mended series: its end times, its intervals, which are normal, and which changed."""
+    """The mended series: its end times, its intervals, which are normal, and which changed.
+
+    An interval that is not normal is given its local median.
+    """
     n = len(intervals_ms)
-    expected, limit = _expected(intervals_ms)
+    expected = local_medians(intervals_ms)
+    limit = _DEVIATIONS * usual_size(intervals_ms / expected - 1)
+    limit = min(max(limit, _LEAST_LIMIT), _MOST_LIMIT)
     room = n
     for i in range(n):
         if intervals_ms[i] > expected[i]:
@@ -131,7 +131,7 @@ def mend(ends_s: Floats, intervals_ms: Floats) -> tuple[Floats, Floats, Flags, F
             normal[count] = not np.isnan(ratio)
             count += 1
         else:
-            beats = 1 if after_early else max(1, int(ratio + 0.5))
+            beats = max(1, int(ratio + _SHORTFALL))
             for k in range(beats):
                 ends[count] = ends_s[i] - (beats - 1 - k) * intervals_ms[i] / beats / 1000
                 mended[count], changed[count] = expected[i], True
@@ -139,5 +139,4 @@ def mend(ends_s: Floats, intervals_ms: Floats) -> tuple[Floats, Floats, Flags, F
         # The interval that an early beat opens is not normal-to-normal, whatever its length.
         after_early = ratio < 1 - limit
         i += 1
-    _bridge(ends[:count], mended[:count], normal[:count])
     return ends[:count], mended[:count], normal[:count], changed[:count]

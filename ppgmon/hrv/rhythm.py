@@ -1,35 +1,59 @@
-"""Whether beats come regularly."""
+"""Whether beats come regularly: not whether intervals vary, but whether they can be foreseen.
+
+Three simple rules each try to predict an interval, and the best one's median error is the score.
+A steady heart with early beats follows its local median. Bigeminy and its kin repeat after a few
+beats. Breathing swings the interval like an oscillator, however deeply. A heart that defeats all
+three, half the time or more, is irregular.
+"""
 
 import numpy as np
 
 from ppgmon._jit import kernel
-from ppgmon.hrv.correction import median
+from ppgmon.hrv.correction import local_medians, usual_size
 from ppgmon.records import Floats, Reason
 
-_LAGS = 6
-_LEAST_PAIRS = 15
+REGULAR = "regular"
+IRREGULAR = "irregular"
+
+_LONGEST_PATTERN = 6
+# On a random series these bring the three rules' errors to about the same size.
+_MEDIAN_SCALE = 1.1
+_REPEAT_SCALE = 1 / 1.3
+# Deep breathing arrhythmia scores up to about 4.5%, and fibrillation from about 6%.
+_REGULAR_BELOW = 0.045
+_IRREGULAR_ABOVE = 0.055
+
+
+@kernel
+def _oscillator_errors(logs: Floats) -> Floats:
+    """What is left when each value is fitted by least squares to the two before it."""
+    x = logs - np.nanmean(logs)
+    aa = bb = 1e-9  # keeps a constant series solvable
+    ab = ay = by = 0.0
+    for i in range(2, len(x)):
+        y, a, b = x[i], x[i - 1], x[i - 2]
+        if not np.isnan(y + a + b):
+            aa, ab, bb, ay, by = aa + a * a, ab + a * b, bb + b * b, ay + a * y, by + b * y
+    determinant = aa * bb - ab * ab
+    first, second = (ay * bb - by * ab) / determinant, (by * aa - ay * ab) / determinant
+    return x[2:] - first * x[1:-1] - second * x[:-2]
 
 
 @kernel
 def irregularity(intervals_ms: Floats) -> float:
-    """The median relative change between intervals, at the lag where it is least."""
-    least = np.inf
-    changes = np.empty(len(intervals_ms))
-    for lag in range(1, _LAGS + 1):
-        count = 0
-        for i in range(lag, len(intervals_ms)):
-            a, b = intervals_ms[i - lag], intervals_ms[i]
-            if not np.isnan(a + b):
-                changes[count] = 2 * abs(a - b) / (a + b)
-                count += 1
-        if count >= _LEAST_PAIRS:
-            least = min(least, median(changes[:count]))
-    return least
+    """The best rule's median error as a share of the interval; infinite with too few intervals."""
+    logs = np.log(intervals_ms)
+    score = _MEDIAN_SCALE * usual_size(logs - local_medians(logs))
+    for lag in range(1, _LONGEST_PATTERN + 1):
+        score = min(score, _REPEAT_SCALE * usual_size(logs[lag:] - logs[:-lag]))
+    return min(score, usual_size(_oscillator_errors(logs)))
 
 
 def rhythm(intervals_ms: Floats) -> str | Reason:
-    """``regular`` or ``irregular``; NaN marks an interval that is not trusted."""
+    """``regular``, ``irregular``, or why neither can be said. NaN marks an untrusted interval."""
     score = irregularity(intervals_ms)
     if score == np.inf:
-        return Reason.NOISY
-    return "irregular" if score > 0.07 else "regular"
+        return Reason.TOO_SHORT
+    if score > _IRREGULAR_ABOVE:
+        return IRREGULAR
+    return REGULAR if score < _REGULAR_BELOW else Reason.NOT_IN_SIGNAL

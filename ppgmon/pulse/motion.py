@@ -29,7 +29,7 @@ _COAST_S = 2  # seconds for which a rate may stand without fresh support
 _DISTANCE_BPM = np.abs(RATES_BPM[:, None] - RATES_BPM)
 _DRIFT = np.exp(-np.sqrt(2) * _DISTANCE_BPM / _DRIFT_BPM)
 _DRIFT /= _DRIFT.sum(axis=0)
-_NEAR = _DISTANCE_BPM <= np.maximum(_TOLERANCE * RATES_BPM[:, None], 5)
+_NEAR = np.maximum(_TOLERANCE * RATES_BPM[:, None], 5) >= _DISTANCE_BPM
 _UNKNOWN = np.full(len(RATES_BPM), 0.5 / len(RATES_BPM))  # even odds that any pulse shows
 
 
