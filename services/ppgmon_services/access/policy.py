@@ -1,0 +1,64 @@
+"""The one policy behind REST, the websocket and exports."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+from ppgmon_services.errors import ForbiddenError
+from ppgmon_services.monitor.live import LiveMessage
+
+
+class Right(StrEnum):
+    STATUS = "status"
+    """Who needs attention, what to do, and noise dose."""
+    PHYSIOLOGY = "physiology"
+    RESPOND = "respond"
+    """Acknowledge and mute alerts."""
+    OPERATE = "operate"
+    """Run the day: workers, shifts, devices, zones, tasks, protectors, baselines, thresholds."""
+    INGEST = "ingest"
+    ADMIN = "admin"
+    """Accounts, tokens, receivers, erasure, the audit log and the system."""
+
+
+class Role(StrEnum):
+    ADMIN = "admin"
+    SUPERVISOR = "supervisor"
+    LEAD = "lead"
+    WORKER = "worker"
+    DEVICE = "device"
+
+
+RIGHTS: Mapping[Role, frozenset[Right]] = {
+    Role.ADMIN: frozenset(Right),
+    Role.SUPERVISOR: frozenset({Right.STATUS, Right.PHYSIOLOGY, Right.RESPOND, Right.OPERATE}),
+    Role.LEAD: frozenset({Right.STATUS, Right.RESPOND}),
+    Role.WORKER: frozenset({Right.STATUS, Right.PHYSIOLOGY}),
+    Role.DEVICE: frozenset({Right.INGEST}),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Principal:
+    """A caller. With ``worker`` set, their rights reach only that worker."""
+
+    name: str
+    role: Role
+    worker: str | None = None
+
+    def has(self, right: Right) -> bool:
+        return right in RIGHTS[self.role]
+
+    def sees(self, worker_id: str | None) -> bool:
+        """None stands for the site as a whole."""
+        return self.worker is None or self.worker == worker_id
+
+    def require(self, right: Right, worker_id: str | None = None) -> None:
+        if not self.has(right):
+            raise ForbiddenError(f"the {self.role} role lacks the '{right}' right")
+        if worker_id is not None and not self.sees(worker_id):
+            raise ForbiddenError("this account reaches only its own worker")
+
+    def view(self, message: LiveMessage) -> LiveMessage | None:
+        """What this caller may see of a live message."""
+        return message if self.has(Right.PHYSIOLOGY) and self.sees(message["worker"]) else None

@@ -1,0 +1,42 @@
+"""What routes ask for: the service, and a caller who holds a right.
+
+Every route takes one of the caller types below. Where the path has ``{worker_id}``, they also
+check that the caller may reach that worker and that the worker exists.
+"""
+
+from typing import Annotated
+
+from fastapi import Depends
+from starlette.requests import HTTPConnection
+
+from ppgmon_services.access.policy import Principal, Right
+from ppgmon_services.service import Service
+
+
+async def _service(connection: HTTPConnection) -> Service:
+    service: Service = connection.app.state.service
+    return service
+
+
+TheService = Annotated[Service, Depends(_service)]
+
+
+class Needs:
+    def __init__(self, right: Right) -> None:
+        self.right = right
+
+    async def __call__(self, connection: HTTPConnection) -> Principal:
+        principal: Principal = connection.scope["principal"]
+        worker_id = connection.path_params.get("worker_id")
+        principal.require(self.right, worker_id)
+        if worker_id is not None:
+            connection.app.state.service.crew.get(worker_id)
+        return principal
+
+
+Viewer = Annotated[Principal, Depends(Needs(Right.STATUS))]
+PhysiologyViewer = Annotated[Principal, Depends(Needs(Right.PHYSIOLOGY))]
+Responder = Annotated[Principal, Depends(Needs(Right.RESPOND))]
+Operator = Annotated[Principal, Depends(Needs(Right.OPERATE))]
+Ingester = Annotated[Principal, Depends(Needs(Right.INGEST))]
+Admin = Annotated[Principal, Depends(Needs(Right.ADMIN))]

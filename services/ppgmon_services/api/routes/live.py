@@ -1,0 +1,93 @@
+"""The live websocket."""
+
+import asyncio
+from contextlib import suppress
+from typing import Literal
+
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
+from pydantic import Field, ValidationError
+
+from ppgmon_services.api.depends import TheService, Viewer
+from ppgmon_services.api.fields import Body
+from ppgmon_services.monitor.live import Subscription
+from ppgmon_services.names import Id
+from ppgmon_services.service import Service
+from ppgmon_services.times import rfc3339
+
+router = APIRouter()
+
+HEARTBEAT_S = 2
+"""A client that hears nothing for longer than this can tell that the link is dead."""
+_BATCH_WAIT_S = 0.05
+_CLOSE_WAIT_S = 1
+
+_Ending = tuple[int, str]
+
+
+class Subscribe(Body):
+    type: Literal["subscribe"]
+    workers: frozenset[Id] | None = None
+    waveforms: frozenset[Id] = Field(default=frozenset(), max_length=16)
+
+
+@router.websocket("/live")
+async def live(
+    socket: WebSocket, service: TheService, caller: Viewer, workers: str = "", batch: bool = False
+) -> None:
+    """With ``batch``, each websocket message is an array of messages."""
+    await socket.accept()
+    client = Subscription(caller.view)
+    client.workers = frozenset(workers.split(",")) if workers else None
+    service.live.join(client)
+    tasks = [
+        asyncio.create_task(job)
+        for job in (
+            _send(socket, client, batch=batch),
+            _listen(socket, client, service),
+            _watch(client, service),
+        )
+    ]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        service.live.leave(client)
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    with suppress(WebSocketDisconnect, RuntimeError, TimeoutError):  # the client has gone
+        await asyncio.wait_for(socket.close(*done.pop().result()), _CLOSE_WAIT_S)
+
+
+async def _send(socket: WebSocket, client: Subscription, *, batch: bool) -> _Ending:
+    while True:
+        texts = await client.take()
+        if batch:
+            await socket.send_text(f"[{','.join(texts)}]")
+            await asyncio.sleep(_BATCH_WAIT_S)
+        else:
+            for text in texts:
+                await socket.send_text(text)
+
+
+async def _listen(socket: WebSocket, client: Subscription, service: Service) -> _Ending:
+    while (received := await socket.receive())["type"] == "websocket.receive":
+        try:
+            wish = Subscribe.model_validate_json(
+                received.get("text") or received.get("bytes") or ""
+            )
+        except ValidationError as error:
+            first = error.errors()[0]
+            detail = f"{'.'.join(map(str, first['loc'])) or 'message'}: {first['msg']}"
+            client.tell({"type": "error", "worker": None, "detail": detail[:200]})
+        else:
+            client.workers, client.waveforms = wish.workers, wish.waveforms
+            service.live.join(client)
+    raise WebSocketDisconnect
+
+
+async def _watch(client: Subscription, service: Service) -> _Ending:
+    while not client.overflowed.is_set():
+        client.tell({"type": "heartbeat", "worker": None, "time": rfc3339(service.clock())})
+        with suppress(TimeoutError):
+            await asyncio.wait_for(client.overflowed.wait(), HEARTBEAT_S)
+    return status.WS_1013_TRY_AGAIN_LATER, "too slow to keep up; connect again"

@@ -1,0 +1,25 @@
+"""The state of the box."""
+
+import shutil
+from typing import Any
+
+from fastapi import APIRouter, Request
+
+from ppgmon_services.api.depends import Operator, TheService, Viewer
+from ppgmon_services.times import rfc3339
+
+router = APIRouter(tags=["system"])
+
+
+@router.get("/site")
+async def site(request: Request, service: TheService, _: Viewer) -> dict[str, Any]:
+    """The site's name, time zone and day-start hour, with the version and the box's time."""
+    about = {"version": request.app.version, "time": rfc3339(service.clock())}
+    return service.settings.site.model_dump(mode="json") | about
+
+
+@router.get("/system")
+def system(service: TheService, _: Operator) -> dict[str, Any]:
+    """Backlogs, counts and failures of each part, and the disk."""
+    disk = shutil.disk_usage(service.folder.path)
+    return {"disk": {"free_bytes": disk.free, "total_bytes": disk.total}} | service.status()

@@ -1,0 +1,77 @@
+"""Workers and their shifts."""
+
+from fastapi import APIRouter
+from pydantic import BaseModel
+
+from ppgmon_services.access.policy import Principal, Right
+from ppgmon_services.api.depends import Operator, TheService, Viewer
+from ppgmon_services.api.fields import Body
+from ppgmon_services.monitor.crew import BirthYear, Worker
+from ppgmon_services.monitor.shifts import Duty
+from ppgmon_services.names import Label
+from ppgmon_services.service import Service
+
+router = APIRouter(tags=["workers"])
+
+
+class NewWorker(Worker, Body):
+    pass
+
+
+class WorkerChanges(Body):
+    name: Label | None = None
+    birth_year: BirthYear | None = None
+    crew: Label | None = None
+
+
+class WorkerState(Worker):
+    duty: Duty
+    shift_start: str | None
+
+
+class Workers(BaseModel):
+    workers: list[WorkerState]
+
+
+class DutyChange(Body):
+    duty: Duty
+
+
+@router.get("/workers")
+async def list_workers(service: TheService, caller: Viewer) -> Workers:
+    visible = (worker for worker in service.crew.all() if caller.sees(worker.id))
+    return Workers(workers=[_state(service, caller, worker) for worker in visible])
+
+
+@router.post("/workers", status_code=201)
+def add_worker(body: NewWorker, service: TheService, caller: Operator) -> WorkerState:
+    return _state(service, caller, service.crew.add(Worker(**body.model_dump())))
+
+
+@router.get("/workers/{worker_id}")
+async def get_worker(worker_id: str, service: TheService, caller: Viewer) -> WorkerState:
+    return _state(service, caller, service.crew.get(worker_id))
+
+
+@router.patch("/workers/{worker_id}")
+def edit_worker(
+    worker_id: str, body: WorkerChanges, service: TheService, caller: Operator
+) -> WorkerState:
+    """Change the fields given; null clears the birth year or the crew."""
+    changes = body.model_dump(exclude_unset=True)
+    return _state(service, caller, service.crew.update(worker_id, **changes))
+
+
+@router.put("/workers/{worker_id}/duty")
+def set_duty(
+    worker_id: str, body: DutyChange, service: TheService, caller: Operator
+) -> WorkerState:
+    """Start a shift or end a break (`on`), start a break (`break`), or end the shift (`off`)."""
+    service.settle(worker_id)
+    service.shifts.set_duty(worker_id, body.duty, caller.name)
+    return _state(service, caller, service.crew.get(worker_id))
+
+
+def _state(service: Service, caller: Principal, worker: Worker) -> WorkerState:
+    hidden = {} if caller.has(Right.PHYSIOLOGY) else {"birth_year": None}
+    return WorkerState(**service.feed.describe(worker) | hidden)

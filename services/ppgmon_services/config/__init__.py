@@ -1,0 +1,1 @@
+"""Configuration, one file for each group of tables."""

@@ -1,0 +1,80 @@
+"""The whole configuration: a TOML file, overridden by ``PPGMON_*`` variables, then by flags."""
+
+import codecs
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
+
+from ppgmon.errors import InputError
+from ppgmon_services.config.core import Engine, InfluxDB, Retention, Site
+from ppgmon_services.config.section import Section
+
+
+class Settings(Section):
+    data_dir: Path = Path("ppgmon-data")
+    host: str = "127.0.0.1"
+    port: int = Field(default=8000, ge=0, le=65535)
+    admin_token: SecretStr | None = None
+    site: Site = Site()
+    engine: Engine = Engine()
+    influxdb: InfluxDB | None = None
+    retention: Retention = Retention()
+    # Each further part adds its table here.
+
+
+class _Variables(Settings, BaseSettings):  # type: ignore[misc]
+    """The same keys, in the form that pydantic-settings reads from the environment."""
+
+
+def load_settings(path: Path | None = None, **flags: Any) -> Settings:
+    """Read the file (``PPGMON_CONFIG`` if none is given). A flag that is None was not given."""
+    if path is None and (named := os.environ.get("PPGMON_CONFIG")):
+        path = Path(named)
+    given = _read_toml(path) if path else {}
+    given = _overlay(given, _read_variables())
+    given = _overlay(given, {name: value for name, value in flags.items() if value is not None})
+    try:
+        return Settings.model_validate(given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join(map(str, first["loc"]))
+        cause = first["msg"].removeprefix("Value error, ")
+        raise InputError(": ".join(filter(None, ("configuration", where, cause)))) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    data = path.read_bytes()
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _read_variables() -> dict[str, Any]:
+    try:
+        return EnvSettingsSource(
+            _Variables,
+            case_sensitive=False,
+            env_prefix="PPGMON_",
+            env_nested_delimiter="__",
+            env_ignore_empty=True,
+        )()
+    except SettingsError as error:
+        raise InputError(f"a PPGMON_ variable must hold JSON: {error}") from None
+
+
+def _overlay(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in top.items():
+        below = merged.get(key)
+        both_tables = isinstance(value, dict) and isinstance(below, dict)
+        merged[key] = _overlay(merged[key], value) if both_tables else value
+    return merged

@@ -1,0 +1,1 @@
+"""The running monitor: frames in, analysis, and the hub that acts on the results."""

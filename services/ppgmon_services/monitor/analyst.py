@@ -1,0 +1,220 @@
+"""Shares two threads among all owners: one for beats and readings, one for windows.
+
+Owners take turns a frame at a time, so one backlog delays nobody else. Windows are computed
+apart, in the order they fell due; when too many wait, they are owed and replayed later.
+"""
+
+import queue
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from ppgmon import EngineSettings
+from ppgmon.records import Window
+from ppgmon_services.monitor.hub import NO_WORKER
+from ppgmon_services.monitor.lane import Lane
+from ppgmon_services.monitor.messages import Checkpoint, Message
+from ppgmon_services.monitor.stream import Work
+from ppgmon_services.monitor.track import WindowJob
+from ppgmon_services.storage.journal import Entry, Journal
+
+MAX_WINDOWS = 1000
+MAX_WINDOWS_EACH = 64
+_KEPT_IN_MEMORY = 16  # an owner's further frames are read back from the journal
+_REST_AFTER_S = 300
+
+
+class Analyst:
+    def __init__(
+        self,
+        journal: Journal,
+        settings: EngineSettings,
+        checkpoints: Mapping[str, str],
+        deliver: Callable[[Sequence[Message]], None],
+    ) -> None:
+        self.backlog = 0
+        """Frames in the journal that have not been analysed."""
+        self._journal, self._settings, self._deliver = journal, settings, deliver
+        self._changed = threading.Condition()
+        self._lanes = {
+            owner: Lane(owner, journal, settings, state)
+            for owner, state in checkpoints.items()
+            if owner != NO_WORKER
+        }
+        self._ready: deque[Lane] = deque()
+        self._behind = {lane.owner: lane for lane in self._lanes.values() if lane.owed_s}
+        self._jobs: queue.SimpleQueue[tuple[Lane, Entry, WindowJob] | None] = queue.SimpleQueue()
+        self._computed: deque[tuple[Lane, Entry, WindowJob, Window | Exception]] = deque()
+        self._computing = 0
+        self._in_hand: set[str] = set()
+        self._active: set[str] = set()
+        self._stopping = False
+        self._last_seq = journal.last_seq()
+        self.done_seq = min(int(checkpoints.get(NO_WORKER, 0)), self._last_seq)
+        """Every entry up to this one has been analysed."""
+        for lane in self._lanes.values():
+            lane.seq = min(lane.seq, self._last_seq)  # the journal may have been removed
+        for seq, owner in journal.owners_after(self.done_seq):
+            if seq > (lane := self._lane(owner)).seq:
+                self._enqueue(lane, seq)
+
+    def add(self, entries: Sequence[Entry]) -> None:
+        with self._changed:
+            for entry in entries:
+                lane = self._lane(entry.owner)
+                self._enqueue(lane, entry if len(lane.waiting) < _KEPT_IN_MEMORY else entry.seq)
+                self._last_seq = entry.seq
+            self._changed.notify_all()
+
+    def wait_for(self, owner: str | None, timeout_s: float) -> bool:
+        """Whether the hub has, in time, all results of an owner's frames so far.
+
+        For no owner in particular, every frame so far, though not the windows.
+        """
+        with self._changed:
+            seq = self._last_seq
+            if owner is None:
+                return self._changed.wait_for(lambda: self.done_seq >= seq, timeout_s)
+            return self._changed.wait_for(lambda: not self._busy(owner), timeout_s)
+
+    def forget(self, owner: str) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: owner not in self._in_hand)
+            self._behind.pop(owner, None)
+            if lane := self._lanes.pop(owner, None):
+                self.backlog -= len(lane.waiting)
+                lane.waiting.clear()
+                self._ready = deque(other for other in self._ready if other is not lane)
+
+    def status(self) -> dict[str, Any]:
+        with self._changed:
+            return {
+                "frames_waiting": self.backlog,
+                "windows_waiting": self._computing,
+                "workers_behind": sorted(self._behind),
+            }
+
+    def run(self) -> None:
+        """The first thread. Whatever is left at ``stop`` resumes from the checkpoints."""
+        rest_at_s = time.monotonic() + _REST_AFTER_S
+        while True:
+            with self._changed:
+                self._changed.wait_for(self._has_work, _REST_AFTER_S)
+                if self._stopping:
+                    return
+                computed = [self._computed.popleft() for _ in range(len(self._computed))]
+                turns = [self._next_turn() for _ in range(len(self._ready))]
+                behind = None if turns else self._next_behind()
+                lanes = {each[0].owner: each[0] for each in (*computed, *turns)}
+                lanes |= {behind.owner: behind} if behind else {}
+                self._in_hand = set(lanes)
+            messages: list[Message] = []
+            for lane, entry, job, outcome in computed:
+                self._computing -= 1
+                messages += lane.finish(entry, job, outcome).messages
+            for lane, item in turns:
+                messages += self._take(lane, item)
+            if behind:
+                messages += self._start_jobs(behind, behind.catch_up())
+            self._finish_round(messages, lanes, len(turns))
+            if time.monotonic() > rest_at_s:
+                rest_at_s = time.monotonic() + _REST_AFTER_S
+                self._rest_idle_lanes()
+
+    def run_windows(self) -> None:
+        """The second thread."""
+        while (item := self._jobs.get()) and not self._stopping:
+            outcome: Window | Exception
+            try:
+                outcome = item[2].compute()
+            except Exception as error:
+                outcome = error
+            with self._changed:
+                self._computed.append((*item, outcome))
+                self._changed.notify_all()
+
+    def stop(self) -> None:
+        with self._changed:
+            self._stopping = True
+            self._changed.notify_all()
+        self._jobs.put(None)
+
+    def _lane(self, owner: str) -> Lane:
+        if owner not in self._lanes:
+            self._lanes[owner] = Lane(owner, self._journal, self._settings)
+        return self._lanes[owner]
+
+    def _enqueue(self, lane: Lane, item: Entry | int) -> None:
+        if not lane.waiting:
+            self._ready.append(lane)
+        lane.waiting.append(item)
+        self.backlog += 1
+
+    def _busy(self, owner: str) -> bool:
+        lane = self._lanes.get(owner)
+        if lane is None:
+            return False
+        return bool(owner in self._in_hand or lane.waiting or lane.computing or lane.owed_s)
+
+    def _has_work(self) -> bool:
+        return bool(self._stopping or self._ready or self._computed or self._can_catch_up())
+
+    def _can_catch_up(self) -> Lane | None:
+        if self._computing < MAX_WINDOWS // 2:
+            return next((lane for lane in self._behind.values() if not lane.computing), None)
+        return None
+
+    def _next_behind(self) -> Lane | None:
+        lane = self._can_catch_up()
+        return self._behind.pop(lane.owner) if lane else None  # it rejoins at the back
+
+    def _next_turn(self) -> tuple[Lane, Entry | int]:
+        lane = self._ready.popleft()
+        item = lane.waiting.popleft()
+        if lane.waiting:
+            self._ready.append(lane)
+        return lane, item
+
+    def _take(self, lane: Lane, item: Entry | int) -> list[Message]:
+        entry = self._journal.get(item) if isinstance(item, int) else item
+        if entry is None:
+            return []
+        room = self._computing < MAX_WINDOWS and lane.computing < MAX_WINDOWS_EACH
+        return self._start_jobs(lane, lane.take(entry, room=room))
+
+    def _start_jobs(self, lane: Lane, work: Work) -> list[Message]:
+        self._computing += len(work.jobs)
+        for entry, job in work.jobs:
+            self._jobs.put((lane, entry, job))
+        return work.messages
+
+    def _finish_round(self, messages: list[Message], lanes: dict[str, Lane], frames: int) -> None:
+        messages += (lane.checkpoint() for lane in lanes.values())
+        with self._changed:
+            firsts = (lane.waiting[0] for lane in self._ready)
+            done_seq = min((_seq(item) - 1 for item in firsts), default=self._last_seq)
+            forgotten = {
+                owner for owner, lane in lanes.items() if self._lanes.get(owner) is not lane
+            }
+        messages.append(Checkpoint(NO_WORKER, str(done_seq)))
+        self._deliver([m for m in messages if m.owner not in forgotten] if forgotten else messages)
+        with self._changed:
+            for owner, lane in lanes.items():
+                if lane.owed_s and owner not in forgotten:
+                    self._behind[owner] = lane
+            self._active |= self._in_hand
+            self.backlog -= frames
+            self.done_seq, self._in_hand = done_seq, set()
+            self._changed.notify_all()
+
+    def _rest_idle_lanes(self) -> None:
+        with self._changed:
+            for owner in self._lanes.keys() - self._active:
+                self._lanes[owner].rest()
+            self._active = set()
+
+
+def _seq(item: Entry | int) -> int:
+    return item if isinstance(item, int) else item.seq

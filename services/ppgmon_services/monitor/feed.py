@@ -1,0 +1,100 @@
+"""Turns results and the crew's state into the messages of the live websocket."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ppgmon.measures import MEASURES
+from ppgmon.records import Row
+from ppgmon_drivers.frames import Frame
+from ppgmon_services.monitor.crew import Crew, Worker
+from ppgmon_services.monitor.live import Live, LiveMessage
+from ppgmon_services.monitor.messages import Message, Readings, Results
+from ppgmon_services.monitor.part import Part
+from ppgmon_services.monitor.shifts import Shifts
+from ppgmon_services.storage.database import Database
+from ppgmon_services.times import rfc3339
+
+WAVE_RATE_HZ = 100
+"""A screen needs no more; faster waveforms are thinned to between this and twice it."""
+
+
+class Feed(Part):
+    name = "live"
+
+    def __init__(self, database: Database, live: Live, crew: Crew, shifts: Shifts) -> None:
+        self._database, self._live, self._crew, self._shifts = database, live, crew, shifts
+
+    def show(self, messages: Sequence[Message]) -> None:
+        """Called ahead of the hub's commit, so the live view never waits for the disk."""
+        for message in messages:
+            if message.owner not in self._crew:
+                continue
+            if isinstance(message, Results) and not message.quiet:
+                self._show_results(message)
+            elif isinstance(message, Readings) and not message.quiet:
+                self._show_reading(message.owner, message.frame)
+
+    def describe(self, worker: Worker) -> dict[str, Any]:
+        shift = self._shifts.latest(worker.id)
+        return worker.model_dump() | {
+            "duty": self._shifts.duty(worker.id),
+            "shift_start": rfc3339(shift.start_s) if shift and shift.end_s is None else None,
+        }
+
+    def load(self) -> None:
+        for worker in self._crew.all():
+            self._show_worker(worker.id)
+
+    def worker_changed(self, worker_id: str) -> None:
+        self._database.after_commit(partial(self._show_worker, worker_id))
+
+    def status(self) -> dict[str, Any]:
+        return {"clients": self._live.clients, "dropped_clients": self._live.dropped_clients}
+
+    def erase(self, worker_id: str) -> list[str]:
+        self._live.forget(worker_id)
+        self._live.publish({"type": "worker_removed", "worker": worker_id})
+        return []
+
+    def _show_worker(self, worker_id: str) -> None:
+        details = self.describe(self._crew.get(worker_id))
+        self._live.publish({"type": "worker", "worker": worker_id, **details}, keep="worker")
+
+    def _show_results(self, results: Results) -> None:
+        worker = results.owner
+        for vitals in results.vitals:
+            self._live.publish(_row_message("vitals", worker, vitals), keep="vitals")
+        for window in results.windows:
+            self._live.publish(_row_message("window", worker, window), keep="window")
+        if results.wave is not None and self._live.watched(worker):
+            beats = [rfc3339(time_s) for time_s in results.beats_s]
+            self._live.publish(wave_message(worker, results.wave) | {"beats": beats})
+
+    def _show_reading(self, worker: str, frame: Frame) -> None:
+        name, value = frame.kind.value, float(frame.values[-1])
+        if name in MEASURES and MEASURES[name].row == "reading":
+            message = {"type": "reading", "worker": worker, "time": rfc3339(frame.end_s)}
+            self._live.publish(message | {name: None if math.isnan(value) else value}, keep=name)
+
+
+def wave_message(worker: str, frame: Frame) -> LiveMessage:
+    step = max(int(frame.rate_hz // WAVE_RATE_HZ), 1)
+    # Counted from the epoch, the kept samples stay evenly spaced from frame to frame.
+    first = -round(frame.start_s * frame.rate_hz) % step
+    values = frame.values[first::step]
+    return {
+        "type": "waveform",
+        "worker": worker,
+        "start": rfc3339(frame.start_s + first / frame.rate_hz),
+        "rate_hz": frame.rate_hz / step,
+        "values": [None if np.isnan(value) else value for value in values.tolist()],
+    }
+
+
+def _row_message(kind: str, worker: str, row: Row) -> LiveMessage:
+    time = rfc3339(row.t_s)
+    return {"type": kind, "worker": worker, "time": time, **row.values, "withheld": row.withheld}

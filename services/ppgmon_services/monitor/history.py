@@ -1,0 +1,113 @@
+"""The part that turns results into history points."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from ppgmon.measures import MEASURES
+from ppgmon.records import Row
+from ppgmon_drivers.frames import Frame
+from ppgmon_services.monitor.messages import Message, Readings, Results, Superseded
+from ppgmon_services.monitor.part import Part
+from ppgmon_services.names import zone_of
+from ppgmon_services.storage.database import Database
+from ppgmon_services.storage.history.spool import Spool
+from ppgmon_services.storage.history.store import (
+    NOISE_ENERGY,
+    TABLES,
+    WITHHELD,
+    Point,
+    RejectedError,
+    Store,
+    StoreUnavailableError,
+)
+from ppgmon_services.times import DAY_S
+
+END_OF_TIME_MS = 2**62
+_ERASE_WAIT_S = 10
+
+
+class History(Part):
+    name = "history"
+
+    def __init__(self, database: Database, store: Store, keep_days: float) -> None:
+        self.store = store
+        self.spool = Spool(database, store)
+        self._keep_s = keep_days * DAY_S
+
+    def take(self, messages: Sequence[Message]) -> None:
+        points: dict[str, list[Point]] = defaultdict(list)
+        for message in messages:
+            worker = message.owner
+            if isinstance(message, Results):
+                points[worker] += (_row_point(worker, "vitals", row) for row in message.vitals)
+                points[worker] += (_row_point(worker, "window", row) for row in message.windows)
+            elif isinstance(message, Readings) and zone_of(worker) is None:
+                points[worker] += _reading_points(worker, message.frame)
+            elif isinstance(message, Superseded):
+                self._write(worker, points.pop(worker, []))
+                span_ms = _ms(message.start_s) + 1, _ms(message.end_s)
+                self.spool.delete(worker, ("vitals", "window"), *span_ms)
+        for worker, batch in points.items():
+            self._write(worker, batch)
+
+    def record_exposure(
+        self, worker: str, rows: Iterable[tuple[float, Mapping[str, float]]]
+    ) -> None:
+        """Add ``noise_dba`` and ``dose_percent`` at Unix times, within the open transaction."""
+        points = []
+        for time_s, values in rows:
+            fields = dict(values)
+            if "noise_dba" in fields:
+                fields[NOISE_ENERGY] = 10 ** (fields["noise_dba"] / 10)
+            points.append(Point(worker, "exposure", _ms(time_s), fields))
+        self._write(worker, points)
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "store": self.store.describe(),
+            "backlog": self.spool.backlog,
+            "failure": self.spool.failure or None,
+            "rejected": self.spool.rejected,
+            "dropped": self.spool.dropped,
+        }
+
+    def prune(self, now_s: float) -> None:
+        with suppress(StoreUnavailableError, RejectedError):  # the next round makes up for it
+            for table in TABLES:
+                self.store.delete(None, table, 0, _ms(now_s - self._keep_s))
+
+    def erase(self, worker_id: str) -> list[str]:
+        rejected = self.spool.rejected
+        self.spool.discard(worker_id)
+        self.spool.delete(worker_id, list(TABLES), 0, END_OF_TIME_MS)
+        if not self.spool.flush(_ERASE_WAIT_S):
+            return ["History: the store is not answering; it is erased as soon as it does."]
+        if self.spool.rejected > rejected:
+            return ["History: the store refused to delete it; remove the worker's tag there."]
+        return []
+
+    def _write(self, worker: str, points: Sequence[Point]) -> None:
+        if points:
+            self.spool.write(worker, points)
+
+
+def _ms(time_s: float) -> int:
+    return round(time_s * 1000)
+
+
+def _row_point(worker: str, table: str, row: Row) -> Point:
+    fields = {name: value for name, value in row.values.items() if value is not None}
+    fields[WITHHELD] = json.dumps(row.withheld, separators=(",", ":")) if row.withheld else "{}"
+    return Point(worker, table, _ms(row.t_s), fields)
+
+
+def _reading_points(worker: str, frame: Frame) -> Iterator[Point]:
+    name = frame.kind.value
+    if name in MEASURES and MEASURES[name].row == "reading":
+        for time_s, value in zip(frame.edges_s().tolist(), frame.values.tolist(), strict=False):
+            if math.isfinite(value):
+                yield Point(worker, "reading", _ms(time_s), {name: value})

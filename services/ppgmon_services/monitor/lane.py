@@ -1,0 +1,108 @@
+"""One owner's way through analysis: each kind of frame to its treatment. No threads."""
+
+import json
+import logging
+import math
+from collections import deque
+from dataclasses import replace
+
+from ppgmon import EngineSettings
+from ppgmon.records import Reason, Vitals, Window
+from ppgmon_drivers.frames import Frame, Kind
+from ppgmon_services.monitor.messages import Checkpoint, Fault, Readings, Results
+from ppgmon_services.monitor.stream import Stream, Work
+from ppgmon_services.monitor.track import WindowJob
+from ppgmon_services.storage.journal import Entry, Journal
+
+log = logging.getLogger(__name__)
+
+_RATE_RANGE_BPM = (30, 220)
+_SAME_TIME_S = 5
+
+
+class Lane:
+    def __init__(
+        self, owner: str, journal: Journal, settings: EngineSettings, checkpoint: str | None = None
+    ) -> None:
+        saved = json.loads(checkpoint) if checkpoint else {}
+        self.owner = owner
+        self.seq: int = saved.get("seq", 0)
+        self.waiting: deque[Entry | int] = deque()
+        """Entries, or the sequence numbers of those left on disk."""
+        self._streams = {
+            kind: Stream(owner, kind, journal, settings, saved.get(kind))
+            for kind in (Kind.PPG, Kind.INTERVAL_MS)
+        }
+        self._device_rate_s = 0.0
+
+    @property
+    def computing(self) -> int:
+        return sum(len(stream.computing_s) for stream in self._streams.values())
+
+    @property
+    def owed_s(self) -> float:
+        """How much signal waits to be replayed. Never zero while any does."""
+        spans = (span for stream in self._streams.values() for span in stream.owed)
+        return sum(max(span.end_s - span.start_s, 1) for span in spans)
+
+    def checkpoint(self) -> Checkpoint:
+        states = {kind: stream.state() for kind, stream in self._streams.items() if stream.head_s}
+        return Checkpoint(self.owner, json.dumps({"seq": self.seq, **states}))
+
+    def take(self, entry: Entry, *, room: bool) -> Work:
+        self.seq, frame = entry.seq, entry.frame
+        if frame.kind is Kind.HEART_RATE_BPM:
+            return self._device_rate(entry)
+        if frame.kind not in self._streams:
+            return Work([Readings(self.owner, frame, entry.quiet)])
+        try:
+            work = self._streams[frame.kind].take(entry, room=room)
+        except Exception as error:
+            self._streams[frame.kind].abandon(replay=False)
+            return self._fault(error)
+        if frame.kind is Kind.INTERVAL_MS and abs(frame.end_s - self._device_rate_s) < _SAME_TIME_S:
+            # The device's own rate already fills the vitals.
+            work.messages = [replace(m, vitals=()) for m in work.messages if isinstance(m, Results)]
+        return work
+
+    def catch_up(self) -> Work:
+        stream = next(stream for stream in self._streams.values() if stream.owed)
+        try:
+            return stream.catch_up()
+        except Exception as error:
+            stream.abandon(replay=True)
+            return self._fault(error)
+
+    def finish(self, entry: Entry, job: WindowJob, outcome: Window | Exception) -> Work:
+        self._streams[entry.frame.kind].computing_s.remove(job.time_s)
+        if isinstance(outcome, Exception):
+            return self._fault(outcome)
+        source, time_s = entry.frame.source, job.time_s
+        return Work([Results(self.owner, source, time_s, time_s, entry.quiet, windows=(outcome,))])
+
+    def rest(self) -> None:
+        for stream in self._streams.values():
+            stream.rest()
+
+    def _device_rate(self, entry: Entry) -> Work:
+        """A rate that a device worked out stands in only where there is no waveform to check."""
+        frame = entry.frame
+        self._device_rate_s = frame.end_s
+        if abs(frame.end_s - self._streams[Kind.PPG].head_s) < _SAME_TIME_S:
+            return Work()
+        span_s = frame.start_s, frame.end_s
+        return Work([Results(self.owner, frame.source, *span_s, entry.quiet, _rate_rows(frame))])
+
+    def _fault(self, error: Exception) -> Work:
+        log.error("the engine of %s raised", self.owner, exc_info=error)
+        return Work([Fault(self.owner, type(error).__name__)])
+
+
+def _rate_rows(frame: Frame) -> tuple[Vitals, ...]:
+    low_bpm, high_bpm = _RATE_RANGE_BPM
+    rows = []
+    for time_s, rate_bpm in zip(frame.edges_s()[1:].tolist(), frame.values.tolist(), strict=True):
+        reason = Reason.MISSING if math.isnan(rate_bpm) or rate_bpm == 0 else Reason.NOISY
+        value = rate_bpm if low_bpm <= rate_bpm <= high_bpm else reason
+        rows.append(Vitals.of(time_s, {"heart_rate_bpm": value}))
+    return tuple(rows)

@@ -1,0 +1,48 @@
+"""What the hub asks of each part that acts on results or keeps state."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ppgmon_services.monitor.messages import Message
+
+
+class Part:
+    """Override what applies.
+
+    ``take``, ``tick`` and ``worker_changed`` run inside a transaction of the state database,
+    which commits their writes together with the checkpoint. They must be quick and do no other
+    I/O. Anything else that touches a part's memory holds ``database.lock`` or a transaction.
+    """
+
+    name: str
+    """Its key in the system status and in a worker's export."""
+
+    def load(self) -> None:
+        """Rebuild memory from the tables: at start, and after a transaction is rolled back."""
+
+    def take(self, messages: Sequence[Message]) -> None:
+        """Act on about a second's messages, from every owner."""
+
+    def tick(self, now_s: float) -> None:
+        """Called after ``take``, about once a second, with the wall time."""
+
+    def worker_changed(self, worker_id: str) -> None:
+        """The worker was added or edited, or a shift or break of theirs began or ended."""
+
+    async def run(self) -> None:
+        """Background work on the event loop, until cancelled."""
+
+    def status(self) -> dict[str, Any]:
+        """Counts and conditions for the system page, as JSON values. Called without the lock."""
+        return {}
+
+    def prune(self, now_s: float) -> None:
+        """Apply retention. Called hourly, outside any transaction."""
+
+    def export(self, worker_id: str) -> dict[str, Any]:
+        """Everything held about a worker, as JSON values."""
+        return {}
+
+    def erase(self, worker_id: str) -> list[str]:
+        """Delete a worker's data, and say in a sentence each what was kept and why."""
+        return []

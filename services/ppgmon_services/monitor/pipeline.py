@@ -1,0 +1,96 @@
+"""The way from an accepted frame to its results: the journal and the analysis behind it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any
+
+from ppgmon import EngineSettings
+from ppgmon_services.errors import UnavailableError
+from ppgmon_services.monitor.analyst import Analyst
+from ppgmon_services.monitor.intake import Intake
+from ppgmon_services.monitor.messages import Message
+from ppgmon_services.monitor.part import Part
+from ppgmon_services.monitor.threads import Threads
+from ppgmon_services.storage.journal import Entry, Journal
+from ppgmon_services.times import DAY_S
+
+MAX_BACKLOG_FRAMES = 2_000_000
+
+
+class Pipeline(Part, ABC):
+    """Takes frames and delivers messages, in this process or across a cluster."""
+
+    name = "analysis"
+    journal: Journal | None = None
+    """Where raw waveform can be read, if this process holds any."""
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def stop(self) -> None: ...
+
+    @abstractmethod
+    def submit(self, entries: Sequence[Entry], *, patient: bool) -> Future[int]:
+        """The future gives how many of the values were new, once they are safely stored."""
+
+    @abstractmethod
+    def wait_for(self, owner: str | None, timeout_s: float) -> bool:
+        """Whether the results of the frames accepted so far were delivered in time."""
+
+
+class LocalPipeline(Pipeline):
+    journal: Journal
+
+    def __init__(
+        self,
+        path: Path,
+        settings: EngineSettings,
+        keep_days: float,
+        checkpoints: Mapping[str, str],
+        deliver: Callable[[Sequence[Message]], None],
+    ) -> None:
+        self.journal = Journal(path)
+        self.analyst = Analyst(self.journal, settings, checkpoints, deliver)
+        self.intake = Intake(self.journal, self.analyst.add)
+        self._keep_s = keep_days * DAY_S
+        self._threads = Threads()
+
+    def start(self) -> None:
+        self._threads.start("windows", self.analyst.run_windows, self.analyst.stop)
+        self._threads.start("beats", self.analyst.run, self.analyst.stop)
+        self._threads.start("journal", self.intake.run, self.intake.stop)
+
+    def stop(self) -> None:
+        self._threads.stop()
+        self.journal.close()
+
+    def submit(self, entries: Sequence[Entry], *, patient: bool) -> Future[int]:
+        if self.analyst.backlog > MAX_BACKLOG_FRAMES:
+            self.intake.refused_frames += len(entries)
+            raise UnavailableError("analysis is too far behind to take more; send it again later")
+        return self.intake.submit(entries, patient=patient)
+
+    def wait_for(self, owner: str | None, timeout_s: float) -> bool:
+        return self.analyst.wait_for(owner, timeout_s)
+
+    def status(self) -> dict[str, Any]:
+        return self.analyst.status() | {
+            "accepted_values": self.intake.accepted_values,
+            "repeated_values": self.intake.repeated_values,
+            "refused_frames": self.intake.refused_frames,
+        }
+
+    def prune(self, now_s: float) -> None:
+        spared = set(self.analyst.status()["workers_behind"])
+        if self.journal.prune(now_s - self._keep_s, self.analyst.done_seq, spared):
+            self.journal.database.reclaim()
+
+    def erase(self, worker_id: str) -> list[str]:
+        self.intake.submit([]).result()  # whatever was on its way in is erased too
+        self.analyst.forget(worker_id)
+        self.journal.erase(worker_id)
+        self.journal.database.reclaim()
+        return []

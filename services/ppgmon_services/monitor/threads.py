@@ -1,0 +1,35 @@
+"""Long-lived threads that stop in the reverse of the order they started in."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable
+
+log = logging.getLogger(__name__)
+
+_EXIT_SOFTWARE = 70
+
+
+class Threads:
+    def __init__(self) -> None:
+        self._running: list[tuple[threading.Thread, Callable[[], None]]] = []
+
+    def start(self, name: str, run: Callable[[], None], stop: Callable[[], None]) -> None:
+        thread = threading.Thread(target=_run_or_exit, args=(run,), name=name, daemon=True)
+        self._running.append((thread, stop))
+        thread.start()
+
+    def stop(self) -> None:
+        while self._running:
+            thread, stop = self._running.pop()
+            stop()
+            thread.join()
+
+
+def _run_or_exit(run: Callable[[], None]) -> None:
+    """A service with a dead thread would look well and watch nobody. A restart loses nothing."""
+    try:
+        run()
+    except BaseException:
+        log.critical("the %s thread failed", threading.current_thread().name, exc_info=True)
+        os._exit(_EXIT_SOFTWARE)

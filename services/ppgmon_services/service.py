@@ -1,0 +1,179 @@
+"""Puts the parts together, starts and stops them, and takes frames in."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import Any
+
+from ppgmon import EngineSettings
+from ppgmon.engine import compile_kernels
+from ppgmon_drivers.frames import Frame
+from ppgmon_services.access.credentials import Credentials
+from ppgmon_services.config.settings import Settings
+from ppgmon_services.errors import ConflictError
+from ppgmon_services.monitor.admission import check_frame
+from ppgmon_services.monitor.crew import Crew
+from ppgmon_services.monitor.feed import Feed
+from ppgmon_services.monitor.history import History
+from ppgmon_services.monitor.hub import Hub
+from ppgmon_services.monitor.live import Live
+from ppgmon_services.monitor.messages import Message
+from ppgmon_services.monitor.part import Part
+from ppgmon_services.monitor.pipeline import LocalPipeline, Pipeline
+from ppgmon_services.monitor.shifts import Shifts
+from ppgmon_services.monitor.threads import Threads
+from ppgmon_services.names import zone_of
+from ppgmon_services.storage.database import Database
+from ppgmon_services.storage.folder import DataFolder
+from ppgmon_services.storage.history.sqlite import SqliteStore
+from ppgmon_services.storage.history.store import Store
+from ppgmon_services.storage.journal import Entry
+from ppgmon_services.times import HOUR_S, MINUTE_S, Clock
+
+log = logging.getLogger(__name__)
+
+SETTLE_S = 5.0
+_PART_RESTART_S = 5
+
+
+class OffShiftError(ConflictError):
+    """The device was left on after its wearer's shift was ended."""
+
+
+class Service:
+    """Holds the data folder from its making until ``running`` ends.
+
+    A ``passive`` one only serves a command: no devices, no deliveries, no wall-clock rules.
+    """
+
+    def __init__(
+        self, settings: Settings, *, clock: Clock = time.time, passive: bool = False
+    ) -> None:
+        self.settings, self.clock, self.passive = settings, clock, passive
+        self.engine_settings = EngineSettings(**settings.engine.model_dump())
+        self.folder = DataFolder(settings.data_dir)
+        self.folder.acquire()
+        try:
+            self._assemble()
+        except BaseException:
+            self.folder.release()
+            raise
+
+    def _assemble(self) -> None:
+        settings, keep = self.settings, self.settings.retention
+        self.database = database = Database(self.folder.state)
+        self.live = Live()
+        self.hub = hub = Hub(database, self.clock, lambda worker_id: worker_id in self.crew)
+        self.crew: Crew = Crew(database, hub.worker_changed)
+        self.shifts = Shifts(database, self.clock, hub.worker_changed)
+        self.feed = Feed(database, self.live, self.crew, self.shifts)
+        self.history = History(database, self._open_store(), keep.history_days)
+        self.pipeline: Pipeline = LocalPipeline(
+            self.folder.journal,
+            self.engine_settings,
+            keep.waveform_days,
+            hub.checkpoints(),
+            self.deliver,
+        )
+        self.credentials = Credentials(database, settings.admin_token)
+        hub.parts += [self.crew, self.shifts, self.feed, self.history]
+        # Each further part is made here, kept as an attribute and added to hub.parts.
+        hub.parts.append(self.pipeline)
+        hub.load()
+
+    async def ingest(
+        self, owner: str, frame: Frame, *, quiet: bool = False, patient: bool = False
+    ) -> int:
+        """Store a frame of a worker or a zone, and give how many of its values were new.
+
+        A ``patient`` caller lets the commit wait a moment for other frames.
+        """
+        return await self.store([self.admit(owner, frame, quiet=quiet)], patient=patient)
+
+    def admit(self, owner: str, frame: Frame, *, quiet: bool = False) -> Entry:
+        """Check a frame, for ``store``."""
+        if zone_of(owner) is None:
+            self.crew.get(owner)
+        check_frame(frame, self.clock())
+        if not quiet and self.shifts.left_on(owner, frame.start_s, frame.end_s):
+            raise OffShiftError(
+                f"the shift of '{owner}' was ended, and nothing is recorded off shift; start one"
+            )
+        return Entry(owner, frame, quiet)
+
+    async def store(self, entries: Sequence[Entry], *, patient: bool = False) -> int:
+        return await asyncio.wrap_future(self.pipeline.submit(entries, patient=patient))
+
+    def deliver(self, messages: Sequence[Message]) -> None:
+        self.feed.show(messages)
+        self.hub.submit(messages)
+
+    def settle(self, owner: str | None = None, timeout_s: float = SETTLE_S) -> bool:
+        """Wait until what was accepted shows in the state, so that a reader sees its own push."""
+        return self.pipeline.wait_for(owner, timeout_s) & self.hub.drain(timeout_s)
+
+    def status(self) -> dict[str, Any]:
+        hub = {"backlog": self.hub.backlog, "skipped": self.hub.failures}
+        parts = {part.name: part.status() for part in self.hub.parts}
+        parts["hub"] = hub | {"failure": self.hub.stalled or None}
+        return {name: status for name, status in parts.items() if status}
+
+    def prune(self) -> None:
+        for part in self.hub.parts:
+            try:
+                part.prune(self.clock())
+            except Exception:
+                log.exception("retention failed for %s", part.name)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        threads, spool = Threads(), self.history.spool
+        tasks: list[asyncio.Task[None]] = []
+        try:
+            if not self.passive:
+                await asyncio.to_thread(compile_kernels)
+            threads.start("history", spool.run, spool.stop)
+            threads.start("hub", partial(self.hub.run, ticking=not self.passive), self.hub.stop)
+            self.pipeline.start()
+            if not self.passive:
+                tasks += (asyncio.create_task(_keep_running(part)) for part in self.hub.parts)
+                tasks.append(asyncio.create_task(self._prune_hourly()))
+            yield
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+            await asyncio.to_thread(self._close, threads)
+
+    def _close(self, threads: Threads) -> None:
+        self.hub.lift_limit()
+        self.pipeline.stop()
+        threads.stop()
+        self.history.store.close()
+        self.database.close()
+        self.folder.release()
+
+    async def _prune_hourly(self) -> None:
+        await asyncio.sleep(5 * MINUTE_S)  # a box that has just booted has other work
+        while True:
+            await asyncio.to_thread(self.prune)
+            await asyncio.sleep(HOUR_S)
+
+    def _open_store(self) -> Store:
+        if self.settings.influxdb is None:
+            return SqliteStore(self.folder.history)
+        from ppgmon_services.storage.history.influx import InfluxStore  # slow to import
+
+        return InfluxStore(self.settings.influxdb)
+
+
+async def _keep_running(part: Part) -> None:
+    while True:
+        try:
+            return await part.run()
+        except Exception:
+            log.exception("%s failed; starting it again", part.name)
+            await asyncio.sleep(_PART_RESTART_S)

@@ -1,0 +1,1 @@
+"""What is kept on disk: state, the journal and the history."""

@@ -1,0 +1,152 @@
+"""Results wait in the state database until the store has them, so an outage leaves no hole."""
+
+import json
+import logging
+import sqlite3
+import threading
+from collections.abc import Sequence
+
+from ppgmon_services.storage.database import Database
+from ppgmon_services.storage.history.store import (
+    Point,
+    RejectedError,
+    Store,
+    StoreUnavailableError,
+)
+
+log = logging.getLogger(__name__)
+
+DRAIN_EVERY_S = 5.0
+"""Larger, rarer writes spare an SD card. A query drains the spool first."""
+MAX_ITEMS = 5_000_000
+"""An item is about a second of one worker. Beyond this the oldest are dropped, and counted."""
+_BATCH_ITEMS = 1000
+_BATCH_POINTS = 5000
+
+
+class Spool:
+    def __init__(self, database: Database, store: Store) -> None:
+        self.failure = ""
+        """Why the store took nothing at the last attempt; empty while it works."""
+        self.rejected = 0
+        self.dropped = 0
+        self._database = database
+        self._store = store
+        self._changed = threading.Condition()
+        self._begun = self._finished = self._wanted = 0
+        self._stopping = False
+
+    @property
+    def backlog(self) -> int:
+        sql = "SELECT (SELECT max(id) FROM history_spool) - (SELECT min(id) FROM history_spool) + 1"
+        return int(self._database.query(sql)[0][0] or 0)
+
+    def write(self, worker: str, points: Sequence[Point]) -> None:
+        self._add(worker, {"write": [point[1:] for point in points]})
+
+    def delete(self, worker: str, tables: Sequence[str], start_ms: int, end_ms: int) -> None:
+        """In its turn among the writes."""
+        self._add(worker, {"delete": [[table, start_ms, end_ms] for table in tables]})
+
+    def discard(self, worker: str) -> None:
+        with self._database.transaction() as connection:
+            connection.execute("DELETE FROM history_spool WHERE worker = ?", (worker,))
+
+    def flush(self, timeout_s: float) -> bool:
+        """Whether all that was committed before this call is now in the store."""
+        if not self.backlog:
+            return True
+        with self._changed:
+            if self.failure:
+                return False
+            wanted = self._wanted = self._begun + 1
+            self._changed.notify_all()
+            done = self._changed.wait_for(lambda: self._finished >= wanted, timeout_s)
+            return done and not self.failure
+
+    def run(self) -> None:
+        """The spool's thread. After ``stop`` it tries once more, unless the store is down."""
+        while True:
+            with self._changed:
+                self._changed.wait_for(
+                    lambda: self._stopping or self._wanted > self._begun, DRAIN_EVERY_S
+                )
+                stopping = self._stopping
+                self._begun += 1
+            if not (stopping and self.failure):
+                self.drain()
+            with self._changed:
+                self._finished += 1
+                self._changed.notify_all()
+            if stopping:
+                return
+
+    def stop(self) -> None:
+        with self._changed:
+            self._stopping = True
+            self._changed.notify_all()
+
+    def drain(self) -> None:
+        try:
+            self._trim()
+            while self._send_batch() and not self._stopping:
+                self.failure = ""
+        except (StoreUnavailableError, sqlite3.OperationalError) as error:
+            if not self.failure:
+                log.warning("history waits on disk: %s", error)
+            self.failure = str(error)
+        else:
+            self.failure = ""
+
+    def _add(self, worker: str, item: object) -> None:
+        body = json.dumps(item, separators=(",", ":"), allow_nan=False)
+        with self._database.transaction() as connection:
+            connection.execute("INSERT INTO history_spool VALUES (NULL, ?, ?)", (worker, body))
+
+    def _trim(self) -> None:
+        if self.backlog > MAX_ITEMS:
+            with self._database.transaction() as connection:
+                self.dropped += connection.execute(
+                    "DELETE FROM history_spool WHERE id <= (SELECT max(id) FROM history_spool) - ?",
+                    (MAX_ITEMS,),
+                ).rowcount
+
+    def _send_batch(self) -> bool:
+        """Send the oldest items, and say whether there may be more."""
+        rows = self._database.query(
+            "SELECT * FROM history_spool ORDER BY id LIMIT ?", (_BATCH_ITEMS,)
+        )
+        points: list[Point] = []
+        for row in rows:
+            worker, item = row["worker"], json.loads(row["body"])
+            points += (Point(worker, *point) for point in item.get("write", ()))
+            if "delete" in item or len(points) >= _BATCH_POINTS:
+                self._write(points)
+                points = []
+            for table, start_ms, end_ms in item.get("delete", ()):
+                try:
+                    self._store.delete(worker, table, start_ms, end_ms)
+                except RejectedError as error:
+                    self._count_rejection(error)
+        self._write(points)
+        if rows:
+            with self._database.transaction() as connection:
+                connection.execute("DELETE FROM history_spool WHERE id <= ?", (rows[-1]["id"],))
+        return len(rows) == _BATCH_ITEMS
+
+    def _write(self, points: Sequence[Point]) -> None:
+        """Halve a rejected batch until only the points at fault are left out."""
+        try:
+            if points:
+                self._store.write(points)
+        except RejectedError as error:
+            if len(points) == 1:
+                self._count_rejection(error)
+            else:
+                self._write(points[: len(points) // 2])
+                self._write(points[len(points) // 2 :])
+
+    def _count_rejection(self, error: RejectedError) -> None:
+        self.rejected += 1
+        if self.rejected.bit_count() == 1:  # ever more rarely, so the log cannot flood
+            log.warning("the history store rejected an item (%d so far): %s", self.rejected, error)

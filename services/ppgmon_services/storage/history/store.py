@@ -1,0 +1,83 @@
+"""The contract that both history stores keep."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple, TypeAlias
+
+from ppgmon.measures import MEASURES
+from ppgmon.records import Value
+from ppgmon_services.errors import UnavailableError
+
+Summary: TypeAlias = Literal["mean", "max", "last", "count"]
+Rows: TypeAlias = list[tuple[int, dict[str, Value]]]
+"""Unix milliseconds, ascending, each with the fields that were asked for."""
+
+WITHHELD = "withheld"
+"""A text field beside the engine's measures: their reasons, as a JSON object."""
+NOISE_ENERGY = "noise_energy"
+"""10^(dBA/10), since levels average by energy."""
+
+
+def _tables() -> dict[str, dict[str, type[float | str]]]:
+    tables: dict[str, dict[str, type[float | str]]] = {
+        "vitals": {WITHHELD: str},
+        "window": {WITHHELD: str},
+        "exposure": {NOISE_ENERGY: float},
+    }
+    for measure in MEASURES.values():
+        tables.setdefault(measure.row, {})[measure.name] = str if measure.text else float
+    return tables
+
+
+TABLES = _tables()
+"""Each table (a measurement, in InfluxDB) with its fields and their types."""
+
+
+class Point(NamedTuple):
+    worker: str
+    table: str
+    time_ms: int
+    fields: Mapping[str, float | str]
+
+
+class StoreUnavailableError(UnavailableError):
+    """The store cannot be reached, or refuses us. The data is not at fault."""
+
+
+class RejectedError(Exception):
+    """The store will never accept this request as it stands."""
+
+
+class Store(ABC):
+    """Spans include both ends. Writing a point again merges its fields into the stored one."""
+
+    @abstractmethod
+    def write(self, points: Sequence[Point]) -> None: ...
+
+    @abstractmethod
+    def read(
+        self, worker: str, table: str, fields: Sequence[str], start_ms: int, end_ms: int, limit: int
+    ) -> Rows:
+        """The first points in the span that hold any of the fields."""
+
+    @abstractmethod
+    def summarise(
+        self,
+        worker: str,
+        table: str,
+        fields: Mapping[str, Summary],
+        start_ms: int,
+        end_ms: int,
+        every_ms: int,
+    ) -> Rows:
+        """A row for each step that holds a value. Steps count from the Unix epoch."""
+
+    @abstractmethod
+    def delete(self, worker: str | None, table: str, start_ms: int, end_ms: int) -> None:
+        """Of one worker, or of all."""
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+    @abstractmethod
+    def close(self) -> None: ...

@@ -1,0 +1,172 @@
+"""Every accepted frame, once: the source of recovery and the short-lived store of waveform."""
+
+import math
+import sqlite3
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ppgmon_drivers import wire
+from ppgmon_drivers.frames import Frame, Kind
+from ppgmon_services.storage.database import Database
+
+MIGRATIONS = Path(__file__).with_name("journal_migrations")
+JOIN_TOLERANCE_S = 0.002
+"""Senders round their times to milliseconds, so frames this close are contiguous."""
+
+_PULSE_PIECE_S = 10  # long frames are stored in pieces, so that owners can take turns
+_READINGS_PIECE = 600
+_PAGE = 256
+_PRUNE_BATCH = 2000
+_SOUND = (Kind.NOISE_DBA, Kind.PEAK_DBC)
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A frame with its owner. ``quiet`` marks imported data, which pages nobody."""
+
+    owner: str
+    frame: Frame
+    quiet: bool = False
+    seq: int = 0
+
+
+class Journal:
+    def __init__(self, path: Path) -> None:
+        self.database = Database(path, MIGRATIONS)
+        self._ends_s: dict[tuple[str, Kind], float] = {}
+        self.database.on_rollback = self._ends_s.clear
+
+    def append(self, entries: Sequence[Entry]) -> list[list[Entry]]:
+        """Store in one commit whatever is not there yet, and give each entry's new pieces."""
+        with self.database.transaction() as connection:
+            return [
+                [
+                    self._insert(connection, entry, piece)
+                    for part in self._new_parts(entry.owner, entry.frame)
+                    for piece in _pieces(part)
+                ]
+                for entry in entries
+            ]
+
+    def get(self, seq: int) -> Entry | None:
+        rows = self.database.query("SELECT * FROM frames WHERE seq = ?", (seq,))
+        return _entry(rows[0]) if rows else None
+
+    def owners_after(self, seq: int) -> list[tuple[int, str]]:
+        rows = self.database.query("SELECT seq, owner FROM frames WHERE seq > ?", (seq,))
+        return [(row["seq"], row["owner"]) for row in rows]
+
+    def last_seq(self) -> int:
+        rows = self.database.query("SELECT seq FROM sqlite_sequence WHERE name = 'frames'")
+        return int(rows[0]["seq"]) if rows else 0
+
+    def between(self, owner: str, kind: Kind, start_s: float, end_s: float) -> Iterator[Entry]:
+        """The entries that reach into the span, in order of time."""
+        rows = self._at_or_before(owner, kind, start_s, 1)
+        yield from (_entry(row) for row in rows if row["end_s"] > start_s)
+        while rows := self.database.query(
+            "SELECT * FROM frames WHERE owner = ? AND kind = ? AND start_s > ? AND start_s < ?"
+            " ORDER BY start_s LIMIT ?",
+            (owner, kind, start_s, end_s, _PAGE),
+        ):
+            yield from map(_entry, rows)
+            start_s = rows[-1]["start_s"]
+
+    def backwards(self, owner: str, kind: Kind, from_s: float) -> Iterator[Entry]:
+        """The entries that start at or before a time, latest first."""
+        while rows := self._at_or_before(owner, kind, from_s, _PAGE):
+            yield from map(_entry, rows)
+            from_s = math.nextafter(rows[-1]["start_s"], -math.inf)
+
+    def prune(self, before_s: float, up_to_seq: int, spared: Container[str] = ()) -> int:
+        """Delete frames that ended before a time, except those that analysis still needs."""
+        deleted = 0
+        for owner in self.database.distinct("frames", "owner"):
+            for kind in () if owner in spared else Kind:
+                deleted += self._delete(
+                    "owner = ? AND kind = ? AND start_s < ? AND end_s < ? AND seq <= ?",
+                    (owner, kind, before_s, before_s, up_to_seq),
+                )
+        return deleted
+
+    def erase(self, owner: str) -> int:
+        return self._delete("owner = ?", (owner,))
+
+    def close(self) -> None:
+        self.database.close()
+
+    def _delete(self, condition: str, parameters: Sequence[object]) -> int:
+        """In short transactions, so that intake never waits long."""
+        sql = f"DELETE FROM frames WHERE seq IN (SELECT seq FROM frames WHERE {condition} LIMIT ?)"
+        total = 0
+        while True:
+            with self.database.transaction() as connection:
+                count = connection.execute(sql, (*parameters, _PRUNE_BATCH)).rowcount
+                if count:
+                    self._ends_s.clear()
+            total += count
+            if count < _PRUNE_BATCH:
+                return total
+
+    def _at_or_before(self, owner: str, kind: Kind, time_s: float, limit: int) -> list[sqlite3.Row]:
+        return self.database.query(
+            "SELECT * FROM frames WHERE owner = ? AND kind = ? AND start_s <= ?"
+            " ORDER BY start_s DESC LIMIT ?",
+            (owner, kind, time_s, limit),
+        )
+
+    def _end_s(self, owner: str, kind: Kind) -> float:
+        if (owner, kind) not in self._ends_s:
+            rows = self._at_or_before(owner, kind, math.inf, 1)
+            self._ends_s[owner, kind] = rows[0]["end_s"] if rows else -math.inf
+        return self._ends_s[owner, kind]
+
+    def _new_parts(self, owner: str, frame: Frame) -> list[Frame]:
+        """The first value stored for a moment stands; a repeat is cut away."""
+        sound = frame.kind in _SOUND
+        overlaps = frame.start_s < self._end_s(owner, frame.kind) - JOIN_TOLERANCE_S
+        if not overlaps and not sound:
+            return [frame]
+        # A missing level holds no place, so that the real one can still follow.
+        keep = np.isfinite(frame.values) if sound else np.ones(len(frame.values), dtype=bool)
+        if overlaps:
+            # One level can stand for minutes, so any part of it that is new counts.
+            keep &= self._stored_share(owner, frame) < (0.999 if sound else 0.5)
+        if keep.all():
+            return [frame]
+        changes = np.flatnonzero(np.diff(keep, prepend=False, append=False))
+        return [frame.cut(int(first), int(stop)) for first, stop in changes.reshape(-1, 2)]
+
+    def _stored_share(self, owner: str, frame: Frame) -> np.ndarray:
+        edges_s = frame.edges_s()
+        stored_s = np.zeros(len(frame.values))
+        for entry in self.between(owner, frame.kind, frame.start_s, frame.end_s):
+            span_s = entry.frame.start_s, entry.frame.end_s
+            first, stop = np.searchsorted(edges_s, span_s)
+            first = max(first - 1, 0)
+            stored_s[first:stop] += np.diff(np.clip(edges_s[first : stop + 1], *span_s))
+        share: np.ndarray = stored_s / np.diff(edges_s)
+        return share
+
+    def _insert(self, connection: sqlite3.Connection, entry: Entry, frame: Frame) -> Entry:
+        owner, kind, end_s = entry.owner, frame.kind, frame.end_s
+        self._ends_s[owner, kind] = max(self._end_s(owner, kind), end_s)
+        cursor = connection.execute(
+            "INSERT INTO frames VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+            (owner, kind, frame.start_s, end_s, entry.quiet, wire.encode(frame)),
+        )
+        return Entry(owner, frame, entry.quiet, cursor.lastrowid or 0)
+
+
+def _pieces(frame: Frame) -> list[Frame]:
+    size = round(_PULSE_PIECE_S * frame.rate_hz) if frame.kind is Kind.PPG else _READINGS_PIECE
+    if len(frame.values) <= size:
+        return [frame]
+    return [frame.cut(first, first + size) for first in range(0, len(frame.values), size)]
+
+
+def _entry(row: sqlite3.Row) -> Entry:
+    return Entry(row["owner"], wire.decode(row["body"]), bool(row["quiet"]), row["seq"])

@@ -1,0 +1,17 @@
+"""Times are Unix seconds inside the service and RFC 3339 in UTC outside it."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import TypeAlias
+
+Clock: TypeAlias = Callable[[], float]
+"""Gives the wall time. Tests pass their own."""
+
+MINUTE_S = 60
+HOUR_S = 3600
+DAY_S = 86_400
+
+
+def rfc3339(time_s: float) -> str:
+    moment = datetime.fromtimestamp(round(time_s, 3), UTC)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
