@@ -1,0 +1,128 @@
+"""The driver of every real device: a protocol, over a link, connected for ever."""
+
+import asyncio
+import logging
+import random
+import time
+from collections.abc import AsyncGenerator
+from contextlib import aclosing, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from ppgmon_drivers.capture import Capture
+from ppgmon_drivers.decoder import Decoder
+from ppgmon_drivers.driver import Driver
+from ppgmon_drivers.frames import Frame
+from ppgmon_drivers.links.address import link_to
+from ppgmon_drivers.links.base import Link, LinkError
+from ppgmon_drivers.protocols.base import Options, Protocol
+from ppgmon_drivers.protocols.events import Line, Restart, Write
+
+log = logging.getLogger(__name__)
+
+FAREWELL_S = 2.0
+
+
+@dataclass(frozen=True, slots=True)
+class Pace:
+    poll_s: float = 0.04
+    first_retry_s: float = 0.5
+    longest_retry_s: float = 15.0
+    steady_s: float = 10.0
+    """A connection that lasted this long starts the backoff afresh."""
+
+
+class Hardware(Driver):
+    """Reconnects with backoff after every failure, silence included."""
+
+    def __init__(self, protocol: type[Protocol[Any]], address: str, options: Options) -> None:
+        super().__init__()
+        self.protocol, self.address, self.options = protocol, address, options
+        self.pace = Pace()
+        self.capture: Capture | None = None
+        self.must_connect = False
+        """Raise the first failure, if the device has not been heard before it."""
+        self._decoder = Decoder(protocol, options, self.status)
+        self._ever_heard = False
+        self._heard_for_s = 0.0
+
+    async def frames(self) -> AsyncGenerator[Frame, None]:
+        retry_s = self.pace.first_retry_s
+        self.status.message = "Connecting"
+        while True:
+            try:
+                async with aclosing(self._connection()) as frames:
+                    async for frame in frames:
+                        yield frame
+            except LinkError as error:
+                if self.must_connect and not self._ever_heard:
+                    raise
+                if self.status.message != str(error):
+                    log.warning("%s: %s", self.protocol.name, error)
+                self.status.message = str(error)
+            except Exception as error:
+                log.exception("The %s driver failed on %s", self.protocol.name, self.address)
+                self.status.message = f"The driver failed ({error!r}): see the log"
+            for frame in self._decoder.take_frames():
+                yield frame
+            if self._heard_for_s >= self.pace.steady_s:
+                retry_s = self.pace.first_retry_s
+            # Spread out, so that devices that dropped together do not come back together.
+            await asyncio.sleep(retry_s * random.uniform(0.7, 1.0))
+            retry_s = min(2 * retry_s, self.pace.longest_retry_s)
+
+    async def _connection(self) -> AsyncGenerator[Frame, None]:
+        self._heard_for_s = 0.0
+        link = link_to(self.protocol, self.address, self.options)
+        try:
+            await link.open()
+            opened_s, unix_s = time.monotonic(), time.time()
+            self._decoder.connect(opened_s, unix_s, over_ble=link.over_ble)
+            if self.capture:
+                self.capture.connected(opened_s, unix_s, over_ble=link.over_ble)
+            try:
+                while True:
+                    await self._exchange(link, opened_s)
+                    for frame in self._decoder.take_frames():
+                        yield frame
+                    await asyncio.sleep(self.pace.poll_s)
+            finally:
+                self.status.connected = False
+                self._decoder.disconnect()
+                await self._say_farewell(link)
+        finally:
+            await link.close()
+
+    async def _exchange(self, link: Link, opened_s: float) -> None:
+        """Decode what has come, send what is due, and raise LinkError if the device is gone."""
+        decoder = self._decoder
+        for chunk in link.take():
+            if self.capture:
+                self.capture.received(chunk)
+            decoder.receive(*chunk)
+        now_s = time.monotonic()
+        decoder.tick(now_s, time.time())
+        if (heard_s := decoder.heard_s) is not None:
+            if not self.status.connected:
+                self.status.reconnects += self._ever_heard
+                self.status.connected = self._ever_heard = True
+            self._heard_for_s = heard_s - opened_s
+            self.status.message = decoder.message
+        if link.lost:
+            raise LinkError(link.lost)
+        for command in decoder.take_commands():
+            match command:
+                case Write(data):
+                    await link.write(data)
+                case Line():
+                    await link.set_line(command)
+                case Restart(reason):
+                    raise LinkError(reason)
+        if now_s - (heard_s or opened_s) > self.protocol.silence_s:
+            raise LinkError(f"No data from {self.address}: {self.protocol.silence_remedy}")
+
+    async def _say_farewell(self, link: Link) -> None:
+        with suppress(LinkError, TimeoutError):
+            async with asyncio.timeout(FAREWELL_S):
+                for data in [] if link.lost else self._decoder.protocol.farewell():
+                    await link.write(data)

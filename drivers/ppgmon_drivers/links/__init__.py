@@ -1,0 +1,1 @@
+"""The two ways to reach a device: BLE and serial ports."""

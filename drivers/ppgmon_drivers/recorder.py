@@ -1,0 +1,74 @@
+"""Writes one device's frames as a CSV that the file readers take with no options."""
+
+import math
+from typing import TextIO
+
+import numpy as np
+
+from ppgmon_drivers.frames import Frame, Kind
+
+MAIN_KINDS = (Kind.PPG, Kind.INTERVAL_MS, Kind.NOISE_DBA)
+ACC_COLUMNS = ("acc_x_g", "acc_y_g", "acc_z_g")
+# A device without a waveform is given this long to show that it sends intervals.
+WAIT_FOR_INTERVALS_S = 10.0
+
+
+class Recorder:
+    """Keeps one signal: the waveform, the intervals or the sound level, or else the bare rate."""
+
+    def __init__(self, file: TextIO, seconds: float = math.inf) -> None:
+        self._file, self._seconds = file, seconds
+        self._rates: list[Frame] = []
+        self._with_motion = False
+        self._first_s = self._end_s = 0.0
+        self.kind: Kind | None = None
+        self.rows = 0
+        self.done = False
+
+    @property
+    def recorded_s(self) -> float:
+        return self._end_s - self._first_s
+
+    def add(self, frame: Frame) -> None:
+        if self.kind is None and frame.kind in MAIN_KINDS:
+            self._begin(frame)
+        if frame.kind is self.kind:
+            self._write(frame)
+        elif self.kind is None and frame.kind is Kind.HEART_RATE_BPM:
+            self._rates.append(frame)
+            if frame.end_s - self._rates[0].start_s >= WAIT_FOR_INTERVALS_S:
+                self.finish()
+
+    def finish(self) -> None:
+        if self.kind is None and self._rates:
+            self._begin(self._rates[0])
+            for frame in self._rates:
+                self._write(frame)
+
+    def _begin(self, frame: Frame) -> None:
+        self.kind, self._with_motion = frame.kind, frame.acc_g is not None
+        self._first_s = self._end_s = frame.start_s
+        notes = {"format": "ppgmon-record 1", "source": frame.source}
+        if frame.kind is Kind.PPG:
+            notes |= {"polarity": "up", "raw_light": str(frame.raw_light).lower()}
+        self._file.writelines(f"# {key}: {value}\n" for key, value in notes.items())
+        columns = ("time", frame.kind.value, *(ACC_COLUMNS if self._with_motion else ()))
+        self._file.write(",".join(columns) + "\n")
+
+    def _write(self, frame: Frame) -> None:
+        edges_s = frame.edges_s()
+        frame = frame.cut(0, int(np.searchsorted(edges_s[:-1] - self._first_s, self._seconds)))
+        table = frame.values[:, None]
+        if self._with_motion:
+            absent = np.full((len(table), 3), np.nan)
+            table = np.hstack((table, absent if frame.acc_g is None else frame.acc_g.round(4)))
+        # An interval is dated by the beat that ends it.
+        times_s = edges_s[1:] if frame.kind is Kind.INTERVAL_MS else edges_s
+        for time_s, row in zip(times_s.tolist(), table.tolist(), strict=False):
+            cells = ("" if math.isnan(value) else f"{value:.10g}" for value in row)
+            self._file.write(f"{time_s:.6f},{','.join(cells)}\n")
+        self._file.flush()
+        self.rows += len(table)
+        if len(table):
+            self._end_s = float(edges_s[len(table)])
+        self.done = edges_s[-1] - self._first_s >= self._seconds

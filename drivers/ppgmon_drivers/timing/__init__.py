@@ -1,0 +1,1 @@
+"""Gives readings their times, with no I/O: arrival times are passed in."""

@@ -1,0 +1,69 @@
+"""The simulator and replay as entries of the registry. They take options, and no address."""
+
+import asyncio
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, Field, FilePath
+
+from ppgmon_drivers.driver import Driver
+from ppgmon_drivers.frames import Frame
+from ppgmon_drivers.registry import DriverType
+
+
+class SimulatorOptions(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    heart_rate_bpm: float = Field(default=72, ge=20, le=250)
+    noise_dba: float = Field(default=65, ge=30, le=140)
+    movement: float = Field(default=0, ge=0, le=3)
+
+
+class ReplayOptions(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    file: FilePath
+    speed: float = Field(default=1, ge=1)
+    fs_hz: float | None = Field(default=None, gt=0)
+    column: str | None = None
+    sound: bool = Field(default=False, description="The file is a log of sound levels")
+
+
+def _simulator(_address: str, options: SimulatorOptions) -> Driver:
+    from ppgmon_drivers.simulator import Conditions, Simulator
+
+    return Simulator(options.seed, Conditions(**options.model_dump(exclude={"seed"})))
+
+
+class _FileReplay(Driver):
+    """Opens its file only when it starts, and off the event loop."""
+
+    def __init__(self, _address: str, options: ReplayOptions) -> None:
+        super().__init__()
+        self._options = options
+
+    async def frames(self) -> AsyncGenerator[Frame, None]:
+        replay = await asyncio.to_thread(self._open, self._options.file)
+        replay.status = self.status
+        async with aclosing(replay.frames()) as frames:
+            async for frame in frames:
+                yield frame
+
+    def _open(self, path: Path) -> Driver:
+        from ppgmon_drivers.files import open_recording, open_sound_log
+        from ppgmon_drivers.replay import Replay
+
+        options = self._options
+        if options.sound:
+            recording = open_sound_log(path, column=options.column)
+        else:
+            recording = open_recording(path, fs_hz=options.fs_hz, column=options.column)
+        return Replay(recording, speed=options.speed)
+
+
+SIMULATOR = DriverType(
+    "simulator", "A simulated worker", SimulatorOptions, _simulator, configuration_only=False
+)
+REPLAY = DriverType("replay", "A recording, played once", ReplayOptions, _FileReplay)

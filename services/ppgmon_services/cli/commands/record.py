@@ -1,0 +1,148 @@
+"""``ppgmon record`` and ``ppgmon decode``: a device, or its captured bytes, to a CSV file."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ppgmon_drivers.driver import DeviceStatus, Driver
+    from ppgmon_drivers.recorder import Recorder
+
+commands = typer.Typer()
+
+# Time to find the device, measure its rate, and let the last packets in.
+_GRACE_S = 25.0
+
+_Out = Annotated[Path, typer.Option(help="The CSV file to write.")]
+_Options = Annotated[
+    list[str] | None,
+    typer.Option("--option", "-o", metavar="NAME=VALUE", help="A driver option; may be repeated."),
+]
+
+
+@commands.command()
+def record(
+    driver: Annotated[str, typer.Argument(help="The driver, as ppgmon scan names it.")],
+    address: Annotated[str, typer.Argument(help="A Bluetooth address or a serial port.")],
+    out: _Out,
+    seconds: Annotated[float, typer.Option(help="How much signal to keep.")] = 60,
+    raw: Annotated[
+        Path | None, typer.Option(help="Also keep the device's bytes here, for ppgmon decode.")
+    ] = None,
+    option: _Options = None,
+) -> None:
+    """Record a device to a CSV file that analyze, or dose for a meter, reads."""
+    import asyncio
+    import logging
+    from contextlib import suppress
+
+    from ppgmon.errors import InputError
+    from ppgmon_drivers.capture import Capture
+    from ppgmon_drivers.hardware import Hardware
+    from ppgmon_drivers.registry import driver_type
+
+    if not seconds > 0:
+        raise InputError("--seconds must be above 0")
+    if raw is not None and raw.resolve() == out.resolve():
+        raise InputError("--raw and --out must be different files")
+    logging.basicConfig(format="ppgmon: %(message)s")
+    options = _parse(option)
+    device = driver_type(driver).create(address, options)
+    with ExitStack() as files:
+        if isinstance(device, Hardware):
+            device.must_connect = True
+            if raw is not None:
+                raw_file = files.enter_context(raw.open("w", encoding="utf-8"))
+                device.capture = Capture(raw_file, driver, options)
+        elif raw is not None:
+            raise InputError(f"the {driver} driver has no raw bytes: leave out --raw")
+        recorder = files.enter_context(_recording(out, seconds, device.status))
+        with suppress(KeyboardInterrupt):
+            asyncio.run(_record(device, recorder, seconds))
+
+
+@commands.command()
+def decode(
+    file: Annotated[Path, typer.Argument(help="A capture from ppgmon record --raw.")],
+    out: _Out,
+    option: _Options = None,
+) -> None:
+    """Decode captured device bytes again, to a CSV file."""
+    import math
+
+    from ppgmon.errors import InputError
+    from ppgmon_drivers import capture
+    from ppgmon_drivers.decoder import Decoder
+    from ppgmon_drivers.driver import DeviceStatus
+    from ppgmon_drivers.protocols.base import Options
+    from ppgmon_drivers.registry import driver_type
+
+    if file.resolve() == out.resolve():
+        raise InputError("--out would replace the capture: give another file")
+    with file.open(encoding="utf-8-sig", errors="replace") as lines:
+        driver, given = capture.read_header(lines)
+        kind = driver_type(driver)
+        options = kind.parse_options(given | _parse(option))
+        if kind.protocol is None or not isinstance(options, Options):
+            raise InputError(f"the {driver} driver has no raw bytes to decode")
+        status = DeviceStatus()
+        with _recording(out, math.inf, status) as recorder:
+            for frame in capture.decode(lines, Decoder(kind.protocol, options, status)):
+                recorder.add(frame)
+
+
+def _parse(options: list[str] | None) -> dict[str, str]:
+    from ppgmon.errors import InputError
+
+    for option in options or ():
+        if "=" not in option:
+            raise InputError(f"--option takes NAME=VALUE, as in polarity=up; not {option!r}")
+    return dict(option.split("=", 1) for option in options or ())
+
+
+@contextmanager
+def _recording(out: Path, seconds: float, status: "DeviceStatus") -> Iterator["Recorder"]:
+    """A recording that fails with nothing in it leaves an earlier file as it was."""
+    from ppgmon.errors import InputError
+    from ppgmon_drivers.recorder import Recorder
+
+    if out.is_dir() or not out.parent.is_dir():
+        raise InputError(f"cannot write {out}: give a file in a folder that exists")
+    partial = out.with_name(f"{out.name}.part")
+    with partial.open("w", encoding="utf-8") as file:
+        recorder = Recorder(file, seconds)
+        try:
+            yield recorder
+            recorder.finish()
+        finally:
+            if recorder.rows:
+                partial.replace(out)
+            else:
+                partial.unlink()
+    if not recorder.rows:
+        why = "no finger or skin was at the sensor" if status.worn is False else status.message
+        raise InputError(f"nothing was recorded: {why or 'the device sent no valid reading'}")
+    typer.echo(
+        f"{out}: {recorder.recorded_s:.1f} s of {recorder.kind}, {recorder.rows} rows; "
+        f"{status.lost_samples} samples lost, {status.duplicates} duplicates, "
+        f"{status.decode_errors} decode errors"
+    )
+
+
+async def _record(device: "Driver", recorder: "Recorder", seconds: float) -> None:
+    import asyncio
+    from contextlib import aclosing, suppress
+
+    said = ""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds + _GRACE_S), aclosing(device.frames()) as frames:
+            async for frame in frames:
+                recorder.add(frame)
+                if device.status.connected and device.status.message not in ("", said):
+                    said = device.status.message
+                    typer.echo(f"ppgmon: {said}", err=True)
+                if recorder.done:
+                    return
