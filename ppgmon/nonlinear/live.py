@@ -33,8 +33,8 @@ def waveform_measures(
     try:
         path = trajectory(standardized(x, needed), delay, DIMENSION)
         return {
-            "wte": wayland.path_translation_error(path, delay, horizon),
-            "lle_per_s": wolf.path_exponent(path, delay) * fs_hz,
+            "wte": wayland.path_translation_error(path, horizon),
+            "lle_per_s": wolf.path_exponent(path) * fs_hz,
         }
     except UnusableSignalError as error:
         return dict.fromkeys(_NAMES, error.reason)

@@ -1,148 +1,218 @@
-"""Exact nearest neighbours on a delay embedding, in linear memory.
+"""Exact neighbours on a delay embedding, in linear memory.
 
-Consecutive points of a trajectory lie close together, so a run of `BLOCK` of them fits a small
-box. A query takes its distance to every box in one vector loop, then opens only the boxes that
-could still hold a nearer point. Nothing is sorted, so the index costs one pass to build, where a
-k-d tree spends most of a window's time on building.
+A counting sort files the points into a grid over their first two coordinates, so the index costs
+two passes to build, where a k-d tree spends much of a window's time on building. The cells of one
+grid row lie side by side in memory, so the candidates near a point are a few unbroken spans. A
+vector loop screens those in float32, and only what passes is measured, in float64.
 
-The vector loops take `_GROUP` coordinates at a time, with zeros for those past the dimension:
-one compiled kernel then serves every dimension, with its inner loop unrolled.
+Boxes round runs of consecutive points would prune badly here: on a pulse, each beat's boxes
+overlap those of every other beat.
 """
 
+import math
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from ppgmon._jit import kernel, vector_kernel
+from ppgmon._jit import kernel
 from ppgmon.records import Floats
 
 Indices: TypeAlias = NDArray[np.int64]
 
-BLOCK = 32
-_GROUP = 4
-# Stands for infinity, which fast-math kernels may not meet.
-_FAR = 1e300
+# The grid covers this many standard deviations each way; its outer cells take what lies beyond.
+_EXTENT = 3.0
+_CELLS = 32
+# The screen looks at this many coordinates (zeros past the dimension), and this many points at
+# once, one to a bit of an integer.
+_SCREENED = 4
+_CHUNK = 48
+# Several times float32's rounding, so that the screen never drops a true neighbour.
+_SLACK = 1e-6
+# A search for the nearest starts a little wider than recent ones needed, and widens until it has
+# enough. These, in squared distance, affect only its speed.
+_FIRST_GUESS = 0.01
+_LEAST_GUESS = 1e-8
+_MARGIN = 1.3
+_WIDENING = 2.0
+# No two points of a standardised series that fits in memory are this far apart, squared.
+_EVERYTHING = 1e12
 
 
 class Trajectory(NamedTuple):
-    """Points of a delay embedding, laid out for searching."""
+    """The points (x[t], x[t + delay], ...) of a standardised series, and their index."""
 
-    points: Floats  # (coordinates, points rounded up to whole blocks)
-    low: Floats  # (coordinates, blocks): the corners of each block's box
-    high: Floats
+    x: Floats
+    delay: int
+    dimension: int
     size: int
+    filed: NDArray[np.float32]  # (coordinate, place): the points in order of cell
+    time_of: Indices  # by place
+    cell_start: Indices  # the first place of each cell
+
+
+def embed(x: Floats, delay: int, dimension: int) -> Floats:
+    """Return the points as a read-only view of shape (points, dimension)."""
+    return np.lib.stride_tricks.sliding_window_view(x, (dimension - 1) * delay + 1)[:, ::delay]
 
 
 def trajectory(x: Floats, delay: int, dimension: int) -> Trajectory:
-    """Index the points (x[i], x[i + delay], ...) of a finite series."""
-    size = len(x) - (dimension - 1) * delay
-    blocks, rows = -(-size // BLOCK), -(-dimension // _GROUP) * _GROUP
-    points = np.zeros((rows, blocks * BLOCK))
-    for axis in range(dimension):
-        points[axis, :size] = x[axis * delay : axis * delay + size]
-    points[:, size:] = points[:, size - 1 : size]
-    low, high = np.empty((rows, blocks)), np.empty((rows, blocks))
-    _fit_boxes(points, low, high)
-    return Trajectory(points, low, high, int(size))
+    """Index the delay embedding of a standardised series."""
+    size = int(len(x) - (dimension - 1) * delay)
+    filed = np.zeros((_SCREENED, size + _CHUNK), np.float32)
+    time_of, cell_start = np.empty(size, np.int64), np.zeros(_CELLS**2 + 1, np.int64)
+    path = Trajectory(x, int(delay), int(dimension), size, filed, time_of, cell_start)
+    _file(path, np.empty(size, np.int32))
+    return path
 
 
 def nearest(
     path: Trajectory, queries: Indices, count: int, *, apart: int, before: int | None = None
-) -> tuple[Indices, Floats]:
-    """Find the ``count`` nearest neighbours of each queried point, nearest first.
+) -> Indices:
+    """Return the times of the ``count`` nearest neighbours of each queried point, in no order.
 
-    A neighbour is more than ``apart`` samples away in time, and has an index under ``before``.
-    Returns their indices and Euclidean distances; where too few exist the index is -1.
+    A neighbour is more than ``apart`` samples away in time, and comes earlier than ``before``.
+    Where too few exist the rest are -1.
     """
     found = np.full((len(queries), count), -1, dtype=np.int64)
-    squares = np.full((len(queries), count), _FAR)
-    stop = path.size if before is None else min(int(before), path.size)
+    stop = path.size if before is None else int(before)
     queries = np.ascontiguousarray(queries, dtype=np.int64)
-    scratch = np.empty(path.low.shape[1]), np.empty(BLOCK)
-    _search(path.points, path.low, path.high, queries, int(apart), stop, found, squares, *scratch)
-    return found, np.sqrt(squares)
+    _search(path, queries, int(apart), stop, found, np.empty(count), *scratch(path))
+    return found
 
 
-@vector_kernel
-def _fit_boxes(points: Floats, low: Floats, high: Floats) -> None:
-    for axis in range(low.shape[0]):
-        for block in range(low.shape[1]):
-            run = points[axis, block * BLOCK :]
-            least = most = run[0]
-            for j in range(BLOCK):
-                least = run[j] if run[j] < least else least
-                most = run[j] if run[j] > most else most
-            low[axis, block], high[axis, block] = least, most
+def evenly_spaced(size: int, at_most: int) -> Indices:
+    """Times spread over ``range(size)``, first and last included."""
+    return np.linspace(0, size - 1, min(at_most, size)).astype(np.int64)
 
 
-@vector_kernel
-def box_squares(points: Floats, low: Floats, high: Floats, query: int, out: Floats) -> None:
-    """Write the squared distance from a point to each block's box."""
-    for block in range(len(out)):
-        out[block] = 0.0
-    for group in range(len(points) // _GROUP):
-        a, b, c, d = _GROUP * group, _GROUP * group + 1, _GROUP * group + 2, _GROUP * group + 3
-        qa, qb, qc, qd = points[a, query], points[b, query], points[c, query], points[d, query]
-        for block in range(len(out)):
-            out[block] += (
-                (qa - min(max(qa, low[a, block]), high[a, block])) ** 2
-                + (qb - min(max(qb, low[b, block]), high[b, block])) ** 2
-                + (qc - min(max(qc, low[c, block]), high[c, block])) ** 2
-                + (qd - min(max(qd, low[d, block]), high[d, block])) ** 2
-            )
+def scratch(path: Trajectory) -> tuple[Indices, Floats]:
+    """Room for the answer of `within`."""
+    return np.empty(path.size + 1, np.int64), np.empty(path.size + 1)
 
 
-@vector_kernel
-def block_squares(points: Floats, block: int, query: int, out: Floats) -> None:
-    """Write the squared distance from a point to each point of one block."""
-    # An unsigned index needs no check for wrapping round, which would stop vectorisation.
-    first = np.uint64(block * BLOCK)
-    for j in range(BLOCK):
-        out[j] = 0.0
-    for group in range(len(points) // _GROUP):
-        a, b, c, d = _GROUP * group, _GROUP * group + 1, _GROUP * group + 2, _GROUP * group + 3
-        qa, qb, qc, qd = points[a, query], points[b, query], points[c, query], points[d, query]
-        for j in range(BLOCK):
-            i = first + np.uint64(j)
-            out[j] += (
-                (points[a, i] - qa) ** 2
-                + (points[b, i] - qb) ** 2
-                + (points[c, i] - qc) ** 2
-                + (points[d, i] - qd) ** 2
-            )
+@kernel
+def squared_distance(x: Floats, delay: int, dimension: int, i: int, j: int) -> float:
+    total = 0.0
+    for axis in range(dimension):
+        total += (x[np.uint64(i + axis * delay)] - x[np.uint64(j + axis * delay)]) ** 2
+    return total
+
+
+@kernel
+def _cell(value: float) -> int:
+    return int(min(max((value + _EXTENT) * (_CELLS / (2 * _EXTENT)), 0.0), _CELLS - 1.0))
+
+
+@kernel
+def _file(path: Trajectory, cells: NDArray[np.int32]) -> None:
+    x, delay, dimension, size, filed, time_of, cell_start = path
+    for t in range(size):
+        cells[t] = _cell(x[t]) * _CELLS + _cell(x[np.uint64(t + delay)] if dimension > 1 else 0.0)
+    for t in range(size):
+        cell_start[cells[t]] += 1
+    for cell in range(1, len(cell_start)):
+        cell_start[cell] += cell_start[cell - 1]
+    for t in range(size - 1, -1, -1):
+        cell_start[cells[t]] -= 1
+        time_of[cell_start[cells[t]]] = t
+    for axis in range(min(dimension, _SCREENED)):
+        for place in range(size):
+            filed[axis, place] = x[np.uint64(time_of[place] + axis * delay)]
+
+
+@kernel
+def within(
+    path: Trajectory,
+    query: int,
+    limit: float,
+    apart: int,
+    before: int,
+    times: Indices,
+    squares: Floats,
+) -> int:
+    """List the neighbours up to the squared distance ``limit``, and return how many there are."""
+    x, delay, dimension, _, filed, time_of, cell_start = path
+    a = np.float32(x[query])
+    b = np.float32(x[query + delay] if dimension > 1 else 0.0)
+    c = np.float32(x[query + 2 * delay] if dimension > 2 else 0.0)
+    d = np.float32(x[query + 3 * delay] if dimension > 3 else 0.0)
+    radius = math.sqrt(limit)
+    radius += _SLACK * (radius + abs(a) + abs(b) + abs(c) + abs(d))
+    screen = np.float32(radius * radius)
+    left, right = _cell(b - radius), _cell(b + radius)
+    count = 0
+    for row in range(_cell(a - radius), _cell(a + radius) + 1):
+        stop = cell_start[row * _CELLS + right + 1]
+        for first in range(cell_start[row * _CELLS + left], stop, _CHUNK):
+            passed = 0
+            for j in range(_CHUNK):
+                # An unsigned index needs no check for wrapping round, which stops vectorisation.
+                i = np.uint64(first + j)
+                da, db, dc, dd = filed[0, i] - a, filed[1, i] - b, filed[2, i] - c, filed[3, i] - d
+                passed |= (da * da + db * db + dc * dc + dd * dd <= screen) << j
+            passed &= (1 << min(stop - first, _CHUNK)) - 1
+            while passed:
+                t = time_of[np.uint64(first + trailing_zeros(passed))]
+                passed &= passed - 1
+                square = squared_distance(x, delay, dimension, query, t)
+                # Always written and only sometimes counted: a branch here would be mispredicted.
+                times[np.uint64(count)], squares[np.uint64(count)] = t, square
+                count += (square <= limit) & (abs(t - query) > apart) & (t < before)
+    return count
 
 
 @kernel
 def _search(
-    points: Floats,
-    low: Floats,
-    high: Floats,
+    path: Trajectory,
     queries: Indices,
     apart: int,
-    stop: int,
+    before: int,
     found: Indices,
+    best: Floats,
+    times: Indices,
     squares: Floats,
-    boxes: Floats,
-    inside: Floats,
 ) -> None:
-    blocks, last = (stop + BLOCK - 1) // BLOCK, found.shape[1] - 1
-    for row in range(len(queries)):
-        query = queries[row]
-        box_squares(points, low, high, query, boxes)
-        worst = _FAR
-        for block in range(blocks):
-            if boxes[block] >= worst:
-                continue
-            block_squares(points, block, query, inside)
-            for j in range(BLOCK):
-                square, i = inside[j], block * BLOCK + j
-                if square >= worst or abs(i - query) <= apart or i >= stop:
-                    continue
-                slot = last
-                while slot > 0 and squares[row, slot - 1] > square:
-                    squares[row, slot] = squares[row, slot - 1]
-                    found[row, slot] = found[row, slot - 1]
-                    slot -= 1
-                squares[row, slot], found[row, slot] = square, i
-                worst = squares[row, last]
+    guess = _FIRST_GUESS
+    for n in range(len(queries)):
+        limit, count = guess, 0
+        while count < len(best) and limit < _EVERYTHING:
+            count = within(path, queries[n], limit, apart, before, times, squares)
+            limit *= _WIDENING
+        wanted = min(count, len(best))
+        if wanted > 0:
+            farthest = _kth_least(squares, count, best, wanted)
+            _keep(times, squares, count, farthest, found[n], wanted)
+            guess = math.sqrt(guess * _MARGIN * max(farthest, _LEAST_GUESS))
+
+
+@kernel
+def _kth_least(squares: Floats, count: int, best: Floats, k: int) -> float:
+    """Pass each value down a sorted list by minimum and maximum, which takes no branch."""
+    for slot in range(k):
+        best[slot] = _EVERYTHING
+    for i in range(count):
+        carried = squares[i]
+        for slot in range(k):
+            held = best[slot]
+            best[slot] = held if held < carried else carried
+            carried = held if held > carried else carried
+    return float(best[k - 1])
+
+
+@kernel
+def _keep(
+    times: Indices, squares: Floats, count: int, farthest: float, found: Indices, wanted: int
+) -> None:
+    """Take all nearer than ``farthest``, then as many of those at that distance as fit."""
+    taken = 0
+    for i in range(count):
+        found[np.uint64(taken)] = times[i]
+        taken += squares[i] < farthest
+    for i in range(count):
+        if squares[i] == farthest:
+            found[taken] = times[i]
+            taken += 1
+            if taken == wanted:
+                return

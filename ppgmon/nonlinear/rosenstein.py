@@ -6,20 +6,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppgmon.nonlinear.checks import require_counts, require_positive, standardized
-from ppgmon.nonlinear.neighbors import nearest, trajectory
+from ppgmon.nonlinear.neighbors import embed, evenly_spaced, nearest, trajectory
 from ppgmon.records import Floats
 
 _PAIRS = 3000
-_MAX_DELAYS = 60
-_MIN_DELAYS = 20
+# Pairs are followed for this many delays, or a quarter of the series if that is less.
+_REACH_DELAYS = 60
 _STEPS_PER_DELAY = 4
+# With fewer delays of data, a quarter of the series holds no slope to fit.
+_MIN_DELAYS = 20
+# Distances under this many standard deviations are rounding, as between the cycles of a sine.
 _FLOOR = 1e-6
-_SATURATION_MARGIN = 1.5
+# The fit ends at this share of the curve's rise, before it bends towards the attractor's size.
+_FITTED_RISE = 0.7
 
 
 @dataclass(frozen=True, slots=True)
 class Divergence:
-    """The mean log distance of neighbouring pairs over time, and the line fitted to it."""
+    """The mean log distance of neighbouring pairs over time, and the slope of its ``fit`` part."""
 
     t_s: Floats
     log_distance: Floats
@@ -28,27 +32,38 @@ class Divergence:
 
 
 def lyapunov_rosenstein(x: ArrayLike, fs_hz: float, *, delay: int, dimension: int = 4) -> float:
-    """Return the largest Lyapunov exponent in nats per second, by Rosenstein's method."""
+    """Return the largest Lyapunov exponent in nats per second, by Rosenstein's method.
+
+    It is the slope of `divergence`. ``delay`` counts samples. Raises `InputError` for a signal
+    that is too short, not finite, or nearly constant.
+    """
     return divergence(x, fs_hz, delay=delay, dimension=dimension).exponent_per_s
 
 
 def divergence(x: ArrayLike, fs_hz: float, *, delay: int, dimension: int = 4) -> Divergence:
-    """Return the curve behind `lyapunov_rosenstein`."""
+    """Follow up to 3,000 points beside their nearest neighbours, and fit the growth.
+
+    The fit starts after ``dimension`` delays, when a pair no longer shares the samples it was
+    chosen on, and ends at 70% of the curve's rise.
+    """
     require_positive(fs_hz=fs_hz)
     require_counts(delay=delay, dimension=dimension)
-    series = standardized(x, (dimension - 1 + _MIN_DELAYS) * delay + 1)
+    series = standardized(x, (4 * dimension + _MIN_DELAYS) * delay)
+    points = embed(series, delay, dimension)
+    reach = min(_REACH_DELAYS * delay, len(points) // 4)
+    usable, span = len(points) - reach, dimension * delay
+    starts = evenly_spaced(usable, _PAIRS)
     path = trajectory(series, delay, dimension)
-    reach = min(_MAX_DELAYS * delay, path.size // 4)
-    usable = path.size - reach
-    starts = np.linspace(0, usable - 1, min(_PAIRS, usable)).astype(np.int64)
-    partners = nearest(path, starts, 1, apart=dimension * delay, before=usable)[0][:, 0]
+    partners = nearest(path, starts, 1, apart=span, before=usable)[:, 0]
+
     steps = np.arange(0, reach + 1, max(1, delay // _STEPS_PER_DELAY))
     curve = np.empty(len(steps))
     for k, step in enumerate(steps):
-        gap = path.points[:, starts + step] - path.points[:, partners + step]
-        curve[k] = 0.5 * np.log(np.maximum((gap**2).sum(axis=0), _FLOOR**2)).mean()
-    first = min(int(np.searchsorted(steps, dimension * delay)), len(steps) // 2)
-    over = np.flatnonzero(curve > 0.5 * np.log(2 * dimension) - _SATURATION_MARGIN)
-    fit = slice(first, max(int(over[0]) if len(over) else len(steps), 2 * first))
+        squares = ((points[starts + step] - points[partners + step]) ** 2).sum(axis=1)
+        curve[k] = 0.5 * np.log(np.maximum(squares, _FLOOR**2)).mean()
+
+    first = min(int(np.searchsorted(steps, span)), len(steps) // 2)
+    bend = int(np.argmax(curve >= curve[0] + _FITTED_RISE * (curve.max() - curve[0])))
+    fit = slice(first, max(bend, 2 * first) + 1)
     t_s = steps / fs_hz
     return Divergence(t_s, curve, fit, float(np.polyfit(t_s[fit], curve[fit], 1)[0]))

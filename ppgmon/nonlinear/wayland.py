@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppgmon._jit import kernel
 from ppgmon.nonlinear.checks import UnusableSignalError, require_counts, standardized
-from ppgmon.nonlinear.neighbors import Trajectory, nearest, trajectory
-from ppgmon.records import Reason
+from ppgmon.nonlinear.neighbors import Indices, Trajectory, evenly_spaced, nearest, trajectory
+from ppgmon.records import Floats, Reason
 
 NEIGHBORS = 10
 REFERENCES = 300
@@ -37,7 +38,7 @@ def translation_error(
     )
     series = standardized(x, samples_needed(delay, horizon, dimension, neighbors))
     path = trajectory(series, delay, dimension)
-    return path_translation_error(path, delay, horizon, neighbors, references)
+    return path_translation_error(path, horizon, neighbors, references)
 
 
 def samples_needed(delay: int, horizon: int, dimension: int, neighbors: int = NEIGHBORS) -> int:
@@ -47,24 +48,51 @@ def samples_needed(delay: int, horizon: int, dimension: int, neighbors: int = NE
 
 def path_translation_error(
     path: Trajectory,
-    delay: int,
     horizon: int,
     neighbors: int = NEIGHBORS,
     references: int = REFERENCES,
 ) -> float:
     """`translation_error` on a trajectory that is already indexed."""
     usable = path.size - horizon
-    queries = np.linspace(0, usable - 1, min(references, usable)).astype(np.int64)
-    found, _ = nearest(path, queries, neighbors, apart=delay, before=usable)
-    groups = np.vstack((queries, found.T))
-    moves = path.points.take(groups + horizon, axis=1) - path.points.take(groups, axis=1)
-    mean = moves.mean(axis=1)
-    moves -= mean[:, np.newaxis]
-    spread = np.einsum("agq,agq->q", moves, moves) / len(groups)
-    length = np.einsum("aq,aq->q", mean, mean)
-    moving = length > 0
-    if 2 * np.count_nonzero(moving) <= len(queries):
+    queries = evenly_spaced(usable, references)
+    found = nearest(path, queries, neighbors, apart=path.delay, before=usable)
+    errors = np.empty(len(queries))
+    count = _errors(path.x, path.delay, path.dimension, int(horizon), queries, found, errors)
+    if 2 * count <= len(queries):
         raise UnusableSignalError(
             Reason.FLAT, "the signal is constant for most of its length; pass a stretch that varies"
         )
-    return float(np.median(spread[moving] / length[moving]))
+    ranked = np.sort(errors[:count])
+    return float(ranked[(count - 1) // 2] + ranked[count // 2]) / 2
+
+
+@kernel
+def _errors(
+    x: Floats,
+    delay: int,
+    dimension: int,
+    horizon: int,
+    queries: Indices,
+    found: Indices,
+    errors: Floats,
+) -> int:
+    """Write the error of each group that moves at all, and return how many do."""
+    members, count = found.shape[1] + 1, 0
+    for n in range(len(queries)):
+        spread = length = 0.0
+        for axis in range(dimension):
+            t = queries[n] + axis * delay
+            own = x[t + horizon] - x[t]
+            # Sums are taken about the reference's own move, so that a tiny spread keeps its digits.
+            total = square = 0.0
+            for k in range(members - 1):
+                t = found[n, k] + axis * delay
+                excess = x[t + horizon] - x[t] - own
+                total += excess
+                square += excess * excess
+            spread += square / members - (total / members) ** 2
+            length += (own + total / members) ** 2
+        if length > 0:
+            errors[count] = spread / length
+            count += 1
+    return count

@@ -12,15 +12,24 @@ from ppgmon.nonlinear.checks import (
     require_positive,
     standardized,
 )
-from ppgmon.nonlinear.neighbors import BLOCK, Trajectory, block_squares, box_squares, trajectory
+from ppgmon.nonlinear.neighbors import (
+    Indices,
+    Trajectory,
+    scratch,
+    squared_distance,
+    trajectory,
+    within,
+)
 from ppgmon.records import Floats, Reason
 
 # Separations, in standard deviations of the signal. Below the first lies noise; above the second
 # the attractor folds. The result on a real pulse depends on both, so they are not settings.
 MIN_SEPARATION = 0.01
 MAX_SEPARATION = 0.5
-# A replacement may turn the separation by this angle, Wolf's own limit.
-_MIN_COSINE = math.cos(0.3)
+# A replacement is sought this near, then twice as far while the best turns the separation by over
+# 0.2 rad. Wolf allowed 0.3, which reads a short Lorenz series a fifth too high.
+_FIRST_RADIUS = MAX_SEPARATION / 4
+_MAX_SQUARED_SINE = math.sin(0.2) ** 2
 # Fewer steps than this average over too little of the attractor.
 _MIN_STEPS = 10
 
@@ -29,58 +38,47 @@ def lyapunov_wolf(x: ArrayLike, fs_hz: float, *, delay: int, dimension: int = 4)
     """Return the largest Lyapunov exponent in nats per second, by Wolf's method.
 
     A neighbour is followed beside the trajectory, one ``delay`` (in samples) at a step. When the
-    two are over 0.5 standard deviations apart it is replaced by the nearest point that is at
-    least 0.01 away and keeps the separation's direction. Noise alone gives a positive value.
+    two are over 0.5 standard deviations apart it is replaced by the near point, at least 0.01
+    away, that best keeps the separation's direction. Noise alone gives a positive value.
 
     Raises `InputError` for a signal that is too short, not finite, or nearly constant.
     """
     require_positive(fs_hz=fs_hz)
     require_counts(delay=delay, dimension=dimension)
     series = standardized(x, samples_needed(delay, dimension))
-    return path_exponent(trajectory(series, delay, dimension), delay) * fs_hz
+    return path_exponent(trajectory(series, delay, dimension)) * fs_hz
 
 
 def samples_needed(delay: int, dimension: int) -> int:
     return (dimension - 1 + _MIN_STEPS) * delay + 1
 
 
-def path_exponent(path: Trajectory, delay: int) -> float:
+def path_exponent(path: Trajectory) -> float:
     """The exponent per sample, on the indexed trajectory of a standardised series."""
-    scratch = np.empty(path.low.shape[1]), np.empty(BLOCK)
-    growth, steps = _follow(path.points, path.low, path.high, path.size, int(delay), *scratch)
+    growth, steps = _follow(path, *scratch(path))
     if steps == 0:
         raise UnusableSignalError(
             Reason.NOISY, "the signal never returns near an earlier state; pass a longer stretch"
         )
-    return growth / (steps * delay)
+    return growth / (steps * path.delay)
 
 
 @kernel
-def _square(points: Floats, i: int, j: int) -> float:
-    total = 0.0
-    for axis in range(len(points)):
-        total += (points[axis, i] - points[axis, j]) ** 2
-    return total
-
-
-@kernel
-def _follow(
-    points: Floats, low: Floats, high: Floats, size: int, delay: int, boxes: Floats, inside: Floats
-) -> tuple[float, int]:
+def _follow(path: Trajectory, times: Indices, squares: Floats) -> tuple[float, int]:
     """Return the summed log growth of the separation, and the steps it took."""
-    stop = size - delay
-    growth, steps, partner = 0.0, 0, np.int64(-1)
+    x, delay, dimension = path.x, path.delay, path.dimension
+    stop = path.size - delay
+    growth, steps, partner, square = 0.0, 0, np.int64(-1), 0.0
     for here in range(0, stop, delay):
-        if partner < 0 or partner >= stop or _square(points, here, partner) > MAX_SEPARATION**2:
-            box_squares(points, low, high, here, boxes)
-            partner = _replacement(points, here, partner, delay, stop, boxes, inside)
+        if partner < 0 or partner >= stop or square > MAX_SEPARATION**2:
+            partner = _replacement(path, here, partner, times, squares)
             if partner < 0:
                 continue
-        before = _square(points, here, partner)
+        before = squared_distance(x, delay, dimension, here, partner)
         partner += delay
-        after = _square(points, here + delay, partner)
-        if after > 0:
-            growth += 0.5 * math.log(after / before)
+        square = squared_distance(x, delay, dimension, here + delay, partner)
+        if square > 0:
+            growth += 0.5 * math.log(square / before)
             steps += 1
         else:
             partner = np.int64(-1)
@@ -88,27 +86,22 @@ def _follow(
 
 
 @kernel
-def _replacement(
-    points: Floats, here: int, old: int, apart: int, stop: int, boxes: Floats, inside: Floats
-) -> np.int64:
-    """The nearest point in the old partner's direction, else the nearest of all, else -1."""
-    old_square = _square(points, here, old) if old >= 0 else 0.0
-    aligned, aligned_square = -1, MAX_SEPARATION**2
-    closest, closest_square = -1, MAX_SEPARATION**2
-    for block in range((stop + BLOCK - 1) // BLOCK):
-        if boxes[block] >= aligned_square:
-            continue
-        block_squares(points, block, here, inside)
-        for j in range(BLOCK):
-            square, i = inside[j], block * BLOCK + j
-            if not MIN_SEPARATION**2 <= square < aligned_square:
+def _replacement(path: Trajectory, here: int, old: int, times: Indices, squares: Floats) -> int:
+    """The near point best in line with the old partner, or with none the nearest; else -1."""
+    x, delay, dimension = path.x, path.delay, path.dimension
+    old_square = squared_distance(x, delay, dimension, here, old) if old >= 0 else 0.0
+    best, least_cost, radius = -1, math.inf, _FIRST_RADIUS
+    while radius <= MAX_SEPARATION and least_cost > _MAX_SQUARED_SINE:
+        for k in range(within(path, here, radius**2, delay, path.size - delay, times, squares)):
+            t, square = times[k], squares[k]
+            if square < MIN_SEPARATION**2:
                 continue
-            if abs(i - here) <= apart or i >= stop:
-                continue
-            if square < closest_square:
-                closest, closest_square = i, square
-            # The law of cosines; either sense of the direction will do.
-            dot = 0.5 * (square + old_square - _square(points, i, old)) if old >= 0 else 0.0
-            if dot * dot >= _MIN_COSINE**2 * square * old_square:
-                aligned, aligned_square = i, square
-    return np.int64(aligned if aligned >= 0 else closest)
+            cost = square
+            if old >= 0:
+                # The squared sine of the turn, by the law of cosines. Either sense will do.
+                dot = 0.5 * (square + old_square - squared_distance(x, delay, dimension, t, old))
+                cost = 1 - dot * dot / (square * old_square)
+            if cost < least_cost:
+                best, least_cost = t, cost
+        radius *= 2
+    return best
