@@ -1,47 +1,153 @@
-"""Opens plain CSV and NumPy archives."""
+"""Tells formats apart by their content, and hands each to its reader."""
 
-from datetime import UTC, tzinfo
+import re
+from dataclasses import replace
+from datetime import tzinfo
 from pathlib import Path
 
-import numpy as np
-
 from ppgmon.errors import InputError
+from ppgmon_drivers.files import binary, levels
+from ppgmon_drivers.files.choice import choose_intervals, choose_pulse, is_interval, pulse_rank
+from ppgmon_drivers.files.clock import time_columns
+from ppgmon_drivers.files.columns import Column
+from ppgmon_drivers.files.delimited import Delimited
+from ppgmon_drivers.files.dialects import Dialect, recognise
+from ppgmon_drivers.files.intervals import open_intervals
+from ppgmon_drivers.files.options import Progress, ReadOptions
+from ppgmon_drivers.files.pulse_table import open_pulse
 from ppgmon_drivers.files.recording import Recording
-from ppgmon_drivers.frames import Frame, Kind
+from ppgmon_drivers.files.shape import looks_like_intervals, ms_per_unit
+from ppgmon_drivers.files.sound import open_levels
+
+_INTERVALS_IN_NAME = re.compile(r"(?<![a-z])(rri?|ibi|ppi|nni?|intervals)(?![a-z])", re.I)
 
 
 def open_recording(
-    path: Path | str, *, fs_hz: float | None = None, column: str | None = None
+    path: Path | str,
+    options: ReadOptions | None = None,
+    *,
+    fs_hz: float | None = None,
+    column: str | None = None,
+    sound_too: bool = False,
+    progress: Progress | None = None,
 ) -> Recording:
-    """Open a pulse recording."""
-    if Path(path).suffix != ".npz":
-        return _plain(Path(path), Kind.PPG, fs_hz, column, UTC)
-    with np.load(path) as arrays:
-        rate_hz = fs_hz or float(arrays["fs"])
-        acc_g = arrays["acc"].astype(float) if "acc" in arrays else None
-        frame = Frame(Kind.PPG, 0, rate_hz, arrays[column or "ppg"].astype(float), acc_g)
-    return Recording("NumPy", "ppg", Kind.PPG, rate_hz, None, frame.end_s, lambda: iter([frame]))
+    """Open a pulse waveform or a list of beat intervals; with ``sound_too``, also a sound log.
+
+    The whole file is checked here, so a refusal comes before any frame. ``fs_hz`` and ``column``
+    are short for the options of those names.
+    """
+    path, options = Path(path), _merged(options, fs_hz, column, None)
+    if recording := _open_binary(path, options):
+        return recording
+    table = Delimited(path, options)
+    dialect = recognise(table, options)
+    if _is_sound_log(table, options):
+        if not sound_too:
+            raise InputError("this is a sound-level log, with no pulse: use ppgmon dose")
+        return open_levels(table, dialect, options, progress)
+    chosen = _chosen_column(table, dialect, options)
+    if _holds_intervals(table, dialect, chosen, options):
+        return open_intervals(table, dialect, chosen, options)
+    return open_pulse(table, dialect, chosen, options, progress)
 
 
-def open_sound_log(path: Path | str, *, column: str | None = None, zone: tzinfo = UTC) -> Recording:
-    """Open a log of sound levels."""
-    return _plain(Path(path), Kind.NOISE_DBA, None, column, zone)
-
-
-def _plain(
-    path: Path, kind: Kind, fs_hz: float | None, column: str | None, zone: tzinfo
+def open_sound_log(
+    path: Path | str,
+    options: ReadOptions | None = None,
+    *,
+    fs_hz: float | None = None,
+    column: str | None = None,
+    zone: tzinfo | None = None,
+    progress: Progress | None = None,
 ) -> Recording:
-    header, *rows = (line.split(",") for line in path.read_text().splitlines())
-    index = header.index(column) if column else min(1, len(header) - 1)
-    start_s = None
-    if fs_hz is None:
-        if len(header) == 1:
-            raise InputError("the file has no time column: give its rate with --fs")
-        ends = [rows[0][0], rows[-1][0]]
-        if ":" in ends[0]:
-            start_s, last_s = np.array(ends, "datetime64[us]").astype(float) / 1e6
-        else:
-            start_s, last_s = map(float, ends)
-        fs_hz = (len(rows) - 1) / (last_s - start_s)
-    frame = Frame(kind, 0, fs_hz, np.array([row[index] or "nan" for row in rows], float))
-    return Recording("CSV", header[index], kind, fs_hz, start_s, frame.end_s, lambda: iter([frame]))
+    """Open a log of A-weighted levels. Its frames are ``noise_dba`` and any ``peak_dbc``."""
+    options = _merged(options, fs_hz, column, zone)
+    table = Delimited(Path(path), options)
+    dialect = recognise(table, options)
+    pulses = [c for c in table.columns if pulse_rank(c) == 3 or is_interval(c)]
+    if pulses and options.column is None and not any(map(levels.names_sound, table.columns)):
+        raise InputError("this is a pulse recording, with no sound level: use ppgmon analyze")
+    return open_levels(table, dialect, options, progress)
+
+
+def _merged(
+    options: ReadOptions | None, fs_hz: float | None, column: str | None, zone: tzinfo | None
+) -> ReadOptions:
+    options = options or ReadOptions()
+    return replace(
+        options,
+        fs_hz=options.fs_hz if fs_hz is None else fs_hz,
+        column=options.column if column is None else column,
+        zone=zone or options.zone,
+    )
+
+
+def _open_binary(path: Path, options: ReadOptions) -> Recording | None:
+    if not path.exists() and path.with_name(path.name + ".hea").is_file():
+        return binary.open_wfdb(path.with_name(path.name + ".hea"), options)
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        start = file.read(256)
+    suffix = path.suffix.lower()
+    if suffix == ".hea" or (suffix == ".dat" and path.with_suffix(".hea").is_file()):
+        return binary.open_wfdb(path, options)
+    if start.startswith(b"\xffBIOSEMI"):
+        return binary.open_edf(path, options, bdf=True)
+    if suffix == ".edf" or (start.startswith(b"0       ") and b"\n" not in start):
+        return binary.open_edf(path, options)
+    if suffix == ".npz" or start.startswith(b"\x93NUMPY"):
+        return binary.open_numpy(path, options)
+    return None
+
+
+def _is_sound_log(table: Delimited, options: ReadOptions) -> bool:
+    if options.column is not None:
+        column = table.named(options.column)
+        return levels.names_sound(column) and pulse_rank(column) < 2
+    if any(pulse_rank(column) >= 2 or is_interval(column) for column in table.columns):
+        return False
+    return any(levels.names_sound(c) or c.name.lower() == "level" for c in table.columns)
+
+
+def _chosen_column(table: Delimited, dialect: Dialect, options: ReadOptions) -> Column:
+    if options.column is not None:
+        return table.named(options.column)
+    if dialect.pulse_column is not None:
+        return table.columns[dialect.pulse_column]
+    table.check_width()
+    columns = table.columns
+    if len(columns) > 1:
+        times = [c for way in time_columns(table, options) for c in way if pulse_rank(c) < 2]
+        columns = [column for column in columns if column not in times] or columns
+    return choose_intervals(columns) or choose_pulse(columns)
+
+
+def _holds_intervals(
+    table: Delimited, dialect: Dialect, column: Column, options: ReadOptions
+) -> bool:
+    if options.intervals or is_interval(column):
+        return True
+    if options.fs_hz or dialect.rate_hz or pulse_rank(column) >= 2:
+        return False
+    if ms_per_unit(column.finite) is None:
+        return False
+    if ways := time_columns(table, options, [column]):
+        return _paces_the_clock(ways[0][-1], column)
+    if _INTERVALS_IN_NAME.search(table.path.stem) or looks_like_intervals(column.finite):
+        return True
+    raise InputError(
+        "the file states no rate and has no time column: give it with --fs HZ, "
+        "or --intervals if the numbers are beat intervals"
+    )
+
+
+def _paces_the_clock(time: Column, column: Column) -> bool:
+    """Whether the time advances by each row's own value, as in a list of beats."""
+    steps, values = time.numbers[1:] - time.numbers[:-1], column.numbers
+    return any(
+        (abs(steps * scale - part) < 0.01 * part).mean() > 0.8
+        for scale in (1, 1000)
+        for part in (values[1:], values[:-1])
+        if len(steps)
+    )

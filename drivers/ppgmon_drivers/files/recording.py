@@ -11,6 +11,7 @@ from ppgmon_drivers.frames import Frame, Kind
 SOURCE = "file"
 FRAME_VALUES = 30_000
 _MAX_LOADED_VALUES = 50_000_000
+_MAX_FILLED_S = 86_400  # every second of a gap costs a row of results
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +33,8 @@ class Recording:
     """The file's pulse points down. Frames have it turned up."""
     raw_light: bool = False
     has_acc: bool = False
+    missing_s: float = 0.0
+    """The time for which the file has no rows."""
     notes: tuple[str, ...] = ()
     """Whatever else was decided or skipped, a sentence each."""
     warnings: tuple[str, ...] = ()
@@ -56,11 +59,18 @@ class Recording:
     def unbroken(self) -> Iterator[Frame]:
         """Frames of the main kind, timed from 0 and end to end, with every gap filled.
 
-        A gap is NaN values; between beat intervals it is one interval as long as the gap.
+        A gap is NaN values; among beat intervals it is one as long as the gap, between two NaN.
         """
+        if self.missing_s > _MAX_FILLED_S and self.kind is not Kind.NOISE_DBA:
+            raise InputError(
+                f"the gaps in the recording add up to {self.missing_s / 3600:,.0f} hours, over the "
+                f"limit of {_MAX_FILLED_S // 3600}: split the file where its clock jumps"
+            )
         end_s = 0.0
         for frame in self.frames(0.0):
             if frame.kind is self.kind:
+                if self.fs_hz and frame.rate_hz != self.fs_hz:
+                    frame = _held(frame, end_s, self.fs_hz)
                 yield from _filling(end_s, frame)
                 yield frame
                 end_s = frame.end_s
@@ -86,7 +96,9 @@ def _filling(from_s: float, following: Frame) -> Iterator[Frame]:
     gap_s = following.start_s - from_s
     if following.kind is Kind.INTERVAL_MS:
         if gap_s > 0.001:
-            yield replace(following, start_s=from_s, values=np.array([gap_s * 1000]))
+            yield replace(
+                following, start_s=from_s, values=np.array([np.nan, gap_s * 1000, np.nan])
+            )
         return
     missing = round(gap_s * following.rate_hz)
     for first in range(0, missing, FRAME_VALUES):
@@ -97,3 +109,12 @@ def _filling(from_s: float, following: Frame) -> Iterator[Frame]:
             values=np.full(count, np.nan),
             acc_g=None if following.acc_g is None else np.full((count, 3), np.nan),
         )
+
+
+def _held(frame: Frame, from_s: float, rate_hz: float) -> Frame:
+    """Levels logged at another interval, each held for as long as it lasted."""
+    first = max(round(from_s * rate_hz), round(frame.start_s * rate_hz))
+    middles_s = (np.arange(first, round(frame.end_s * rate_hz)) + 0.5) / rate_hz
+    rows = ((middles_s - frame.start_s) * frame.rate_hz).astype(np.int64)
+    values = frame.values[np.clip(rows, 0, len(frame.values) - 1)]
+    return replace(frame, start_s=first / rate_hz, rate_hz=rate_hz, values=values)

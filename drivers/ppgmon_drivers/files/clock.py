@@ -1,0 +1,260 @@
+"""Which columns tell the time, in what unit, and their readings in seconds."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC
+
+import numpy as np
+
+from ppgmon.errors import InputError
+from ppgmon.records import Floats
+from ppgmon_drivers.files.columns import Column
+from ppgmon_drivers.files.dates import DAY_S, DateParser, to_utc
+from ppgmon_drivers.files.delimited import CellCheck, Delimited
+from ppgmon_drivers.files.dialects import EPOCH_S
+from ppgmon_drivers.files.numbers import NumberParser, is_blank
+from ppgmon_drivers.files.options import UNIT_S, Progress, ReadOptions
+from ppgmon_drivers.files.timeline import steps_outside, typical_step
+
+MAX_ROWS = 50_000_000
+TIME_WORDS = (
+    "time times timestamp timestamps timer t ts datetime date elapsed epoch unix utc clock stamp "
+    "sec secs second seconds millis milliseconds micros zeit uhrzeit temps tiempo tempo tijd"
+)
+COUNTER_WORDS = "index idx n nr no num number seq nseq sequence count counter row id frame unnamed"
+_UNIT_WORDS = {
+    "ns": "ns nsec nanos nanosecond nanoseconds",
+    "us": "us μs usec micros microsecond microseconds",
+    "ms": "ms msec msecs millis millisecond milliseconds",
+    "s": "s sec secs second seconds",
+    "min": "min mins minute minutes",
+    "h": "h hour hours",
+}
+_SPREADSHEET_DAYS = (36_526, 73_051)  # the years 2000 to 2099
+_SPREADSHEET_1970_S = 25_569 * DAY_S
+
+
+@dataclass(frozen=True, slots=True)
+class Times:
+    """The time of every row."""
+
+    seconds: Floats
+    start_s: float | None
+    """Unix time of the first row, if the file has dates."""
+
+
+def stated_unit(column: Column) -> str | None:
+    said = column.words | set(re.findall(r"[^\W\d_]+", column.unit.lower().replace("µ", "μ")))
+    return next((u for u, names in _UNIT_WORDS.items() if said & set(names.split())), None)
+
+
+def is_counter(column: Column) -> bool:
+    """Whether the column numbers the rows, perhaps skipping some or starting again."""
+    steps = np.diff(column.finite)
+    return len(steps) > 1 and np.mean(steps == 1) > 0.8 and not _named_time(column)
+
+
+def _named_time(column: Column) -> bool:
+    return column.has(TIME_WORDS) or column.name.lower() in UNIT_S
+
+
+def _runs_one_way(column: Column) -> bool:
+    steps = np.diff(column.finite)
+    rises, falls = np.sum(steps > 0), np.sum(steps < 0)
+    if _named_time(column):
+        return bool(max(rises, falls) > 3 * min(rises, falls))
+    # Without a name, only an even climb will do: a running average rises too.
+    forward = steps[steps > 0]
+    even = rises > 2 and np.percentile(forward, 25) > np.percentile(forward, 75) / 20
+    return bool(even and falls <= rises / 100 and not column.has(COUNTER_WORDS))
+
+
+def time_columns(
+    table: Delimited, options: ReadOptions, values: Sequence[Column] = ()
+) -> list[list[Column]]:
+    """Each way the table tells the time, text first. A date and a clock column make one way."""
+    free = [column for column in table.columns if column not in values]
+    dated = [column for column in free if "date" in column.stamp]
+    clocks = [column for column in free if "minute" in column.stamp and column not in dated]
+    clocks.sort(key=lambda column: column.has("timer duration elapsed"))
+    ways = []
+    for column in dated:
+        if "minute" in column.stamp and _has_clock(table.sample[column.index]):
+            ways.append([column])
+        elif clocks:
+            ways.append([column, clocks.pop(0)])
+        elif "minute" in column.stamp:
+            ways.append([column])
+    ways += [[column] for column in clocks if len(set(table.sample[column.index])) > 1]
+    numeric = [c for c in free if not c.stamp and _runs_one_way(c) and not is_counter(c)]
+    numeric = [c for c in numeric if _named_time(c)] or numeric[:1]
+    ways += [[column] for column in numeric]
+    if options.time_column is None:
+        return ways
+    named = table.named(options.time_column)
+    return [next((way for way in ways if named in way), [named])]
+
+
+def _has_clock(cells: list[str]) -> bool:
+    """A spreadsheet writes a bare date as its midnight."""
+    return not all(re.search(r"[T ]0?0:00(:00)?$", cell) for cell in cells if cell)
+
+
+def finest(table: Delimited, ways: list[list[Column]]) -> list[Column]:
+    """The way with the fewest repeats; of equals a number, which is usually the sensor's clock."""
+
+    def fineness(way: list[Column]) -> tuple[float, bool]:
+        cells = table.sample[way[-1].index]
+        return round(len(set(cells)) / len(cells), 1), not way[-1].stamp
+
+    return max(ways, key=fineness)
+
+
+class Clock:
+    """Reads one way of telling the time. ``plausible`` judges a step between rows, in seconds."""
+
+    def __init__(
+        self,
+        table: Delimited,
+        way: list[Column],
+        options: ReadOptions,
+        plausible: Callable[[float], bool],
+    ) -> None:
+        self._table = table
+        self._way = way
+        self._options = options
+        self._plausible = plausible
+        self._dates = DateParser(options.date_order)
+        self._numbers = NumberParser()
+        self.label = " and ".join(repr(column.label) for column in way)
+
+    def read(
+        self, values: Column, *, skip_blank: bool = False, progress: Progress | None = None
+    ) -> Times:
+        """Go through the whole table once, checking the ``values`` on the way."""
+        raw = self._raw(values, skip_blank, progress)
+        if self._dates.settle():
+            raw = self._raw(values, skip_blank, progress)
+        return self._in_seconds(raw)
+
+    def start_s(self) -> float | None:
+        """The first row's Unix time, judged from the top of the table alone."""
+        sample = [self._table.sample[column.index] for column in self._way]
+        raw = self._parse(sample)
+        if self._dates.settle():
+            raw = self._parse(sample)
+        raw = raw[np.isfinite(raw)]
+        if not len(raw) or not (self._way[0].stamp or _epoch_unit(raw[0])):
+            return None
+        return self._in_seconds(raw).start_s
+
+    def _parse(self, block: list[list[str]]) -> Floats:
+        if not self._way[0].stamp:
+            return self._numbers(block[0])
+        seconds = self._dates(block[0])
+        return seconds + self._dates(block[1]) if len(self._way) > 1 else seconds
+
+    def _raw(self, values: Column, skip_blank: bool, progress: Progress | None) -> Floats:
+        check = CellCheck(values)
+        stored = bytearray()  # grows in place, where joining arrays would need twice the memory
+        last, unreadable, example = np.nan, 0, ""
+        indices = [column.index for column in (*self._way, values)]
+        for block in self._table.cells(indices, progress):
+            raw, numbers = self._parse(block), check(block[-1])
+            for row in np.flatnonzero(np.isnan(raw)).tolist():
+                if not is_blank(cell := block[-2][row]):
+                    unreadable, example = unreadable + 1, example or cell
+                raw[row] = raw[row - 1] if row else last
+            last = raw[-1] if len(raw) else last
+            stored += (raw[np.isfinite(numbers)] if skip_blank else raw).tobytes()
+            if len(stored) > 8 * MAX_ROWS:
+                raise InputError(f"the table is over the limit of {MAX_ROWS:,} rows: split it")
+        check.finish(self._table.remarks)
+        raw = np.frombuffer(stored)
+        if np.isnan(last) or unreadable > len(raw) / 5:
+            raise InputError(
+                f"{self.label} holds {example[:40]!r}, which is not a time: "
+                "choose another with --time-column"
+            )
+        if unreadable:
+            self._table.remarks.warn(
+                f"{unreadable:,} of the times could not be read; the first is {example[:40]!r}."
+            )
+        first = int(np.argmax(~np.isnan(raw)))
+        raw[:first] = raw[first]
+        return raw
+
+    def _in_seconds(self, raw: Floats) -> Times:
+        if not self._way[0].stamp:
+            return self._from_numbers(raw)
+        if self._dates.dated:
+            if not self._dates.zoned:
+                self._localise(raw)
+            return Times(raw, float(raw[0]))
+        stamp = self._way[0].stamp
+        period_s = DAY_S if "hour" in stamp else 3600
+        if "second" not in stamp and self._counts_seconds(raw):
+            raw /= 60
+            period_s = 3600
+        for row in steps_outside(raw, -period_s / 2, np.inf):
+            raw[row:] += period_s
+        return Times(raw, None)
+
+    def _localise(self, raw: Floats) -> None:
+        zone = self._options.zone
+        if any(column.has("utc gmt") for column in self._way):
+            return
+        self._table.remarks.note(f"The file's dates state no time zone and were read as {zone}.")
+        if zone is not UTC:
+            to_utc(raw, zone)
+
+    def _counts_seconds(self, raw: Floats) -> bool:
+        """Whether 12:30 is minutes and seconds, and not hours and minutes."""
+        column = self._way[0]
+        said = f"{column.name} {column.unit}".lower()
+        if self._options.time_unit:
+            return self._options.time_unit == "s"
+        if "m:ss" in said or "h:mm" in said or "half" in column.stamp:
+            return "m:ss" in said
+        if raw.max() > DAY_S or not self._plausible(typical_step(raw)):
+            return True
+        if raw[0] > 60:
+            return False
+        raise InputError(
+            f"{self.label} may be hours:minutes or minutes:seconds: give --time-unit min or s"
+        )
+
+    def _from_numbers(self, raw: Floats) -> Times:
+        column = self._way[0]
+        typical = float(np.median(raw[:101]))
+        unit = self._options.time_unit or stated_unit(column)
+        if unit is None:
+            unit = self._only_plausible_unit(raw, _epoch_unit(typical))
+            self._table.remarks.note(f"{self.label} states no unit and was read as {unit}.")
+        raw *= UNIT_S[unit]
+        if unit == "d" and _epoch_unit(typical) == "d":
+            raw -= _SPREADSHEET_1970_S
+            np.round(raw, 3, out=raw)
+            self._localise(raw)
+        return Times(raw, float(raw[0]) if EPOCH_S[0] < raw[0] < EPOCH_S[1] else None)
+
+    def _only_plausible_unit(self, raw: Floats, epoch_unit: str | None) -> str:
+        step = typical_step(raw)
+        units = [u for u in ("s", "ms", "us", "ns", "d") if self._plausible(step * UNIT_S[u])]
+        if epoch_unit in units or (epoch_unit not in (None, "d") and not units):
+            return str(epoch_unit)
+        if len(units) == 1:
+            return units[0]
+        raise InputError(
+            f"{self.label} states no unit, and its step of {step:g} suits "
+            f"{' and '.join(units) or 'none'}: give --time-unit, or the rate with --fs"
+        )
+
+
+def _epoch_unit(value: float) -> str | None:
+    """The unit in which the value is a date of our era."""
+    if _SPREADSHEET_DAYS[0] < value < _SPREADSHEET_DAYS[1]:
+        return "d"
+    units = ("s", "ms", "us", "ns")
+    return next((u for u in units if EPOCH_S[0] < value * UNIT_S[u] < EPOCH_S[1]), None)

@@ -1,0 +1,229 @@
+"""Sound-level logs. Each level holds until the next row, unless that comes late: then a gap opens."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ppgmon.errors import InputError
+from ppgmon.records import Floats
+from ppgmon_drivers.files import levels
+from ppgmon_drivers.files.clock import Clock, stated_unit, time_columns
+from ppgmon_drivers.files.columns import Column
+from ppgmon_drivers.files.dates import DAY_S, DateParser
+from ppgmon_drivers.files.delimited import CellCheck, Delimited
+from ppgmon_drivers.files.dialects import Dialect
+from ppgmon_drivers.files.options import UNIT_S, Progress, ReadOptions
+from ppgmon_drivers.files.recording import Recording
+from ppgmon_drivers.files.waveform import settle_rate
+from ppgmon_drivers.frames import Frame, Kind
+
+MAX_LOG_ROWS = 5_000_000
+_LOUDEST_DB = 194  # air carries no louder undistorted sound
+_LATE = 1.6  # times the usual interval
+_NEIGHBOURS = 4
+_LONGEST_INTERVAL_S = 3600
+_USUAL_INTERVALS_S = (0.1, 0.125, 0.2, 0.25, 0.5, 120, 180, 300, 600, 900, 1800, 3600)
+_OTHER_WEIGHTING = re.compile(r"weight\w*\W+([cz])\b|^\W*db\W?([cz])\W*$", re.I)
+
+
+def _plausible_step(step_s: float) -> bool:
+    return 0.9 <= step_s <= 61 or any(abs(step_s / usual - 1) < 0.1 for usual in _USUAL_INTERVALS_S)
+
+
+def open_levels(
+    table: Delimited, dialect: Dialect, options: ReadOptions, progress: Progress | None
+) -> Recording:
+    remarks = table.remarks
+    level = _level_column(table, options)
+    peak = levels.choose_peak([column for column in table.columns if column is not level])
+    if peak:
+        remarks.note(f"Peak: {peak.label!r}.")
+    columns = [level, peak] if peak else [level]
+    values = _read_levels(table, columns, progress)
+    start_s = dialect.start_s
+    if ways := time_columns(table, options, columns):
+        clock = Clock(table, ways[0], options, _plausible_step)
+        times = clock.read(level)
+        order = _in_order(times.seconds, values[:, 0], clock.label)
+        times_s, values = times.seconds[order], values[order]
+        spans_s = _stated_spans_s(table, ways, level, options, times.seconds)
+        if spans_s is None:
+            starts_s, spans_s = _spans_s(times_s, dialect.rate_hz or options.fs_hz)
+            if dialect.stamps_end or ways[0][-1].has("end stop"):
+                starts_s = starts_s - spans_s[0]
+        else:
+            starts_s = times_s
+            spans_s = np.minimum(spans_s[order], np.diff(times_s, append=np.inf))
+        start_s = start_s if times.start_s is None else float(starts_s[0])
+        if options.fs_hz is not None:
+            found_hz = 1 / float(np.median(spans_s))
+            if abs(options.fs_hz / found_hz - 1) > 0.02:
+                remarks.warn(
+                    f"--fs contradicts the file's times ({found_hz:.4g} Hz) and was not used."
+                )
+    else:
+        step_s = 1 / settle_rate(dialect.rate_hz, options, remarks)
+        starts_s, spans_s = np.arange(len(values)) * step_s, np.full(len(values), step_s)
+
+    frames = list(_frames(starts_s - starts_s[0], spans_s, values))
+    if not frames:
+        raise InputError("no row of the log covers any time: check its time columns")
+    step_s, duration_s = float(np.median(spans_s[spans_s > 0])), frames[-1].end_s
+    missing_s = max(0.0, duration_s - float(spans_s.sum()))
+    remarks.note(f"A level every {step_s:.4g} s.")
+    if missing_s > step_s / 2:
+        remarks.note(f"Gaps in time, left unmeasured: {missing_s:.6g} s in all.")
+    return Recording(
+        dialect.name,
+        level.label,
+        Kind.NOISE_DBA,
+        1 / step_s,
+        start_s,
+        duration_s,
+        lambda: iter(frames),
+        missing_s=missing_s,
+        notes=tuple(remarks.notes),
+        warnings=tuple(remarks.warnings),
+    )
+
+
+def _level_column(table: Delimited, options: ReadOptions) -> Column:
+    if options.column is not None:
+        level = table.named(options.column)
+        if reason := levels.objection(level, table.columns):
+            table.remarks.warn(f"{level.label!r} {reason}, so its dose is not that of any scheme.")
+        return level
+    table.check_width()
+    times = [column for way in time_columns(table, options) for column in way]
+    level = levels.choose_level(
+        [c for c in table.columns if c not in times or levels.names_sound(c)]
+    )
+    if not levels.states_a_weighting(level):
+        said = [*table.layout.preamble]
+        for column, cells in zip(table.columns, table.sample, strict=True):
+            said += [cells[0], f"{column.name} {cells[0]}"]
+        for text in said:
+            if (found := _OTHER_WEIGHTING.search(text)) and "peak" not in text.lower():
+                raise InputError(
+                    f"the log is {(found[1] or found[2]).upper()}-weighted, and a dose needs A "
+                    "weighting: set the meter to A, or insist with --column"
+                )
+        table.remarks.note(f"{level.label!r} states no weighting and was taken as A-weighted.")
+    return level
+
+
+def _read_levels(table: Delimited, columns: list[Column], progress: Progress | None) -> Floats:
+    checks = [CellCheck(column) for column in columns]
+    blocks, rows = [], 0
+    for block in table.cells([column.index for column in columns], progress):
+        blocks.append(np.column_stack([check(c) for check, c in zip(checks, block, strict=True)]))
+        rows += len(blocks[-1])
+        if rows > MAX_LOG_ROWS:
+            raise InputError(f"the log is over the limit of {MAX_LOG_ROWS:,} rows: split it")
+    checks[0].finish(table.remarks)
+    values = np.concatenate(blocks)
+    impossible = (values <= 0) | (values > _LOUDEST_DB)
+    if (count := int(impossible[:, 0].sum())) > 0:
+        example = values[impossible[:, 0], 0][0]
+        if count > np.isfinite(values[:, 0]).sum() / 2:
+            raise InputError(
+                f"{columns[0].label!r} holds {example:g}, which is no sound level in dB: "
+                "choose another with --column"
+            )
+        table.remarks.warn(
+            f"Impossible levels such as {example:g} dB were read as gaps: {count:,}."
+        )
+    values[impossible] = np.nan
+    return values
+
+
+def _in_order(times_s: Floats, levels_dba: Floats, label: str) -> np.ndarray:
+    """The rows by time, less those exported twice."""
+    steps_s = np.diff(times_s)
+    rows = np.arange(len(times_s))
+    if not np.any(steps_s < 0):
+        return rows
+    if not np.any(steps_s > 0):
+        return rows[::-1]
+    rows = np.argsort(times_s, kind="stable")
+    repeated = np.diff(times_s[rows]) == 0
+    differs = np.abs(np.diff(levels_dba[rows])) > 0
+    if np.any(repeated & differs) and steps_s.min() < -2:
+        raise InputError(
+            f"{label} steps back by {-steps_s.min():g} s after row {steps_s.argmin() + 1:,} and "
+            "covers the same time again: give --timezone if summer time ended, or split the log"
+        )
+    return rows[np.append(True, ~repeated | differs)]
+
+
+def _stated_spans_s(
+    table: Delimited, ways: list[list[Column]], level: Column, options: ReadOptions, times_s: Floats
+) -> Floats | None:
+    """How long each row lasts, where a column of ends or of durations says so."""
+    ends = [way for way in ways[1:] if any(column.has("end stop") for column in way)]
+    if ends:
+        spans_s = Clock(table, ends[0], options, _plausible_step).read(level).seconds - times_s
+        return np.where(spans_s < 0, spans_s % DAY_S, spans_s)
+    for column in table.columns:
+        if column.has("duration dauer") and column not in ways[0]:
+            if "second" in column.stamp:
+                parse = DateParser(None)
+                spans_s = np.concatenate([parse(cells) for (cells,) in table.cells([column.index])])
+            elif unit := stated_unit(column):
+                spans_s = np.concatenate(list(table.numbers([column])))[:, 0] * UNIT_S[unit]
+            else:
+                continue
+            if len(spans_s) < 5 or not np.all(np.diff(spans_s) > 0):  # else it is time elapsed
+                return np.maximum(np.nan_to_num(spans_s), 0)
+    return None
+
+
+def _spans_s(times_s: Floats, rate_hz: float | None) -> tuple[Floats, Floats]:
+    """When each row starts and how long it lasts. Rows that share a stamp share its time."""
+    ticks_s, counts = np.unique(times_s, return_counts=True)
+    if len(ticks_s) < 2:
+        if rate_hz is None:
+            raise InputError("the log has one time only, so its interval is unknown: give --fs")
+        steps_s = np.full(len(times_s), 1 / rate_hz)
+        return times_s[0] + np.cumsum(steps_s) - steps_s, steps_s
+    until_next_s = np.diff(ticks_s)
+    per_row_s = until_next_s / counts[:-1]
+    # The usual interval is judged nearby, so that a log may change it.
+    padded = np.pad(
+        per_row_s, _NEIGHBOURS, constant_values=np.percentile(per_row_s, 50, method="lower")
+    )
+    usual_s = np.median(sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
+    if np.median(usual_s) > 1.1 * _LONGEST_INTERVAL_S:
+        raise InputError("the rows are over an hour apart: a dose needs a level at least each hour")
+    on_time = per_row_s <= _LATE * usual_s
+    each_s = np.append(np.where(on_time, per_row_s, usual_s), usual_s[-1])
+    if not on_time[0] and counts[0] < counts[1]:  # the log began part of the way through a stamp
+        ticks_s[0] += (
+            (counts[1] - counts[0]) * each_s[0] * (until_next_s[0] >= counts[1] * each_s[0])
+        )
+    spans_s = np.repeat(each_s, counts)
+    within = np.arange(len(times_s)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.repeat(ticks_s, counts) + within * spans_s, spans_s
+
+
+def _frames(starts_s: Floats, spans_s: Floats, values: Floats) -> Iterator[Frame]:
+    """A frame for each run of rows that follow on at one interval."""
+    lasting = spans_s > 0
+    starts_s, spans_s, values = starts_s[lasting], spans_s[lasting], values[lasting]
+    if not len(values):
+        return
+    ends_s = starts_s + spans_s
+    apart = starts_s[1:] - ends_s[:-1] > 0.001
+    changed = np.abs(np.log(spans_s[1:] / spans_s[:-1])) > 0.1
+    for first, stop in pairwise([0, *(np.flatnonzero(apart | changed) + 1), len(values)]):
+        rate_hz = (stop - first) / round(float(ends_s[stop - 1] - starts_s[first]), 6)
+        frame = Frame(
+            Kind.NOISE_DBA, round(float(starts_s[first]), 6), float(rate_hz), values[first:stop, 0]
+        )
+        yield frame
+        if values.shape[1] > 1:
+            yield replace(frame, kind=Kind.PEAK_DBC, values=values[first:stop, 1])

@@ -1,0 +1,190 @@
+"""The last steps shared by every format of waveform: rate, polarity and accelerometer."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ppgmon.errors import InputError
+from ppgmon.pulse.inputs import CLOCK_SLACK, MAX_FS_HZ, MIN_FS_HZ
+from ppgmon.records import Floats
+from ppgmon_drivers.files.delimited import Remarks
+from ppgmon_drivers.files.options import ReadOptions
+from ppgmon_drivers.files.recording import Recording
+from ppgmon_drivers.files.shape import points_down
+from ppgmon_drivers.files.timeline import Timeline
+from ppgmon_drivers.frames import Frame, Kind
+
+FASTEST_FILE_HZ = 20_000
+_SLOWEST_HZ = MIN_FS_HZ * (1 - CLOCK_SLACK)
+_CONTRADICTION = 0.02
+_POLARITY_S = 300
+
+
+@dataclass(frozen=True, slots=True)
+class Track:
+    """Channels sampled together."""
+
+    timeline: Timeline
+    blocks: Callable[[], Iterator[Floats]]
+    """Gives the rows, with a column for each channel."""
+    origin_s: float = 0.0
+    """The first row's time, on a clock shared with the tracks recorded beside it."""
+
+    def runs(self) -> Iterator[tuple[int, Floats]]:
+        return self.timeline.place(self.blocks())
+
+
+def plausible_step(step_s: float) -> bool:
+    """The range is under a thousandfold, so only one unit of time can fit."""
+    return 1 / FASTEST_FILE_HZ <= step_s <= 1 / _SLOWEST_HZ
+
+
+def settle_rate(found_hz: float | None, options: ReadOptions, remarks: Remarks) -> float:
+    """The user's rate, if given, or else the file's."""
+    if options.fs_hz is None:
+        if found_hz is None:
+            raise InputError("the file states no rate and has no time column: give it with --fs HZ")
+        return found_hz
+    if found_hz is not None and contradicts(options.fs_hz, found_hz):
+        remarks.warn(
+            f"--fs {options.fs_hz:g} contradicts the file, whose own rate is {found_hz:.5g} Hz; "
+            f"{options.fs_hz:g} Hz was used."
+        )
+    return options.fs_hz
+
+
+def contradicts(one_hz: float, other_hz: float) -> bool:
+    return abs(one_hz - other_hz) > _CONTRADICTION * other_hz
+
+
+@dataclass(frozen=True, slots=True)
+class Waveform:
+    """A pulse as a format's reader found it. Acceleration is in g."""
+
+    format: str
+    column: str
+    pulse: Track
+    """One channel, or four with the accelerometer."""
+    start_s: float | None = None
+    acc: Track | None = None
+    """An accelerometer sampled apart."""
+    inverted: bool | None = None
+    """None: the format does not say."""
+    raw_light: bool = False
+
+    def recording(self, options: ReadOptions, remarks: Remarks) -> Recording:
+        timeline = self.pulse.timeline
+        rate_hz = settle_rate(timeline.rate_hz, options, remarks)
+        if not 0 < rate_hz < math.inf or not plausible_step(1 / rate_hz):
+            raise InputError(
+                f"{self.column!r} is sampled at {rate_hz:.4g} Hz, and a pulse waveform needs "
+                f"{MIN_FS_HZ} to {FASTEST_FILE_HZ:,} Hz: check --column, --fs or --time-unit"
+            )
+        factor = math.ceil(rate_hz / (MAX_FS_HZ * (1 + CLOCK_SLACK)))
+        if factor > 1:
+            remarks.note(f"The file's {rate_hz:g} Hz was reduced by averaging {factor} samples.")
+        _remark_on(timeline, rate_hz, remarks)
+
+        def read() -> Iterator[Frame]:
+            for slot, run in _averaged(self._runs(), factor):
+                acc_g = np.ascontiguousarray(run[:, 1:]) if run.shape[1] > 1 else None
+                yield Frame(Kind.PPG, slot / rate_hz, rate_hz / factor, run[:, 0].copy(), acc_g)
+
+        first = next(read(), None)
+        if first is None:
+            raise InputError(f"{self.column!r} holds no samples")
+        return Recording(
+            self.format,
+            self.column,
+            Kind.PPG,
+            rate_hz / factor,
+            self.start_s,
+            timeline.slots // factor * factor / rate_hz,
+            read,
+            inverted=self._is_inverted(read(), rate_hz / factor, options),
+            raw_light=self.raw_light,
+            has_acc=first.acc_g is not None,
+            missing_s=float(timeline.gaps.sum()) / rate_hz,
+            notes=tuple(remarks.notes),
+            warnings=tuple(remarks.warnings),
+        )
+
+    def _is_inverted(self, frames: Iterator[Frame], fs_hz: float, options: ReadOptions) -> bool:
+        if options.polarity is not None:
+            return options.polarity == "down"
+        if self.inverted is not None:
+            return self.inverted
+        samples = np.empty(0)
+        wanted = round(_POLARITY_S * fs_hz)
+        while len(samples) < wanted and (frame := next(frames, None)):
+            samples = np.append(samples, frame.values)
+        return points_down(samples[:wanted], fs_hz)
+
+    def _runs(self) -> Iterator[tuple[int, Floats]]:
+        if self.acc is None:
+            yield from self.pulse.runs()
+            return
+        follower = _Follower(self.acc)
+        for slot, run in self.pulse.runs():
+            offsets_s = (slot + np.arange(len(run))) / self.pulse.timeline.rate_hz
+            acc_g = follower.at(self.pulse.origin_s - self.acc.origin_s + offsets_s)
+            yield slot, np.column_stack((run, acc_g))
+
+
+def _remark_on(timeline: Timeline, rate_hz: float, remarks: Remarks) -> None:
+    if len(gaps := timeline.gaps):
+        remarks.note(f"Gaps in time: {len(gaps):,}, lasting {gaps.sum() / rate_hz:.6g} s in all.")
+    if timeline.steps_back:
+        remarks.warn(
+            f"The clock steps back (times: {timeline.steps_back:,}). Rows that repeat a time were "
+            "left out; after a step of over a minute the recording carries on past a 1 s gap."
+        )
+    if timeline.warp:
+        remarks.warn("The rate is not steady, so the samples were interpolated to their mean rate.")
+
+
+def _averaged(runs: Iterator[tuple[int, Floats]], factor: int) -> Iterator[tuple[int, Floats]]:
+    """Means of ``factor`` samples, in groups that start on a multiple of it."""
+    if factor == 1:
+        yield from runs
+        return
+    left_slot, left = 0, np.empty((0, 0))
+    for slot, run in runs:
+        if len(left) and slot == left_slot + len(left):
+            slot, run = left_slot, np.concatenate((left, run))
+        skipped = -slot % factor
+        slot, run = slot + skipped, run[skipped:]
+        whole = len(run) // factor * factor
+        left_slot, left = slot + whole, run[whole:]
+        if whole:
+            yield slot, run[:whole].reshape(-1, factor, run.shape[1]).mean(axis=1)
+
+
+class _Follower:
+    """Reads a three-channel track just far enough to give its values at rising times."""
+
+    def __init__(self, track: Track) -> None:
+        self._rate_hz = track.timeline.rate_hz
+        self._runs = track.runs()
+        self._slots = np.empty(0)
+        self._values = np.empty((0, 3))
+
+    def at(self, times_s: Floats) -> Floats:
+        wanted = times_s * self._rate_hz
+        while not len(self._slots) or self._slots[-1] < wanted[-1]:
+            if (found := next(self._runs, None)) is None:
+                break
+            slot, run = found
+            slots = slot + np.arange(len(run), dtype=np.float64)
+            if len(self._slots) and slot > self._slots[-1] + 1:
+                slots, run = np.append(slot - 1, slots), np.vstack((np.full(3, np.nan), run))
+            kept = self._slots >= min(wanted[0] - 1, self._slots.max(initial=0))
+            self._slots = np.append(self._slots[kept], slots)
+            self._values = np.vstack((self._values[kept], run))
+        if not len(self._slots):
+            return np.full((len(wanted), 3), np.nan)
+        values = np.column_stack([np.interp(wanted, self._slots, y) for y in self._values.T])
+        values[(wanted < self._slots[0] - 1) | (wanted > self._slots[-1] + 1)] = np.nan
+        return values
