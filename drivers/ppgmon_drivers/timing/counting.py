@@ -11,8 +11,7 @@ import numpy as np
 from ppgmon.records import Floats
 from ppgmon_drivers.protocols.events import Motion, Pulse
 
-MOST_REPEATED_SAMPLES = 512
-REMEMBERED_STAMPS = 64
+REMEMBERED_PACKETS = 128
 # Whole packets go missing, so a smaller misfit is only the stamps' own unevenness.
 LEAST_LOST_SHARE = 0.25
 ALIKE_PERIODS = 1.1
@@ -33,15 +32,16 @@ class Counter:
     def __init__(self, modulus: int) -> None:
         self._modulus = modulus
         self._expected: int | None = None
+        self._recent: deque[Pulse] = deque(maxlen=min(modulus // 2, REMEMBERED_PACKETS))
 
     def missing_before(self, pulse: Pulse) -> int | Misfit:
         if pulse.counter is None:
             return 0
         missing = 0 if self._expected is None else (pulse.counter - self._expected) % self._modulus
-        # A loss of almost a whole turn looks the same. It is made good when the counter catches
-        # up: the clock then finds one whole turn missing.
-        if self._modulus - missing <= min(self._modulus // 4, MOST_REPEATED_SAMPLES):
+        # By its counter alone, a repeat looks like the loss of almost a whole turn.
+        if missing and pulse in self._recent:
             return Misfit.DUPLICATE
+        self._recent.append(pulse)
         self._expected = pulse.counter + len(pulse.values)
         return missing
 
@@ -51,7 +51,7 @@ class Stamps:
 
     def __init__(self, period_s: float) -> None:
         self.period_s = period_s
-        self._seen: deque[float] = deque(maxlen=REMEMBERED_STAMPS)
+        self._seen: deque[float] = deque(maxlen=REMEMBERED_PACKETS)
         self._samples = 0
 
     @classmethod

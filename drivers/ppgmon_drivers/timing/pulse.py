@@ -16,10 +16,12 @@ FRAME_S = 0.25
 STAMPS_TO_MEASURE = 5
 # A counter that skips this much more time than has passed has started again.
 SKIP_SLACK_S = 0.5
-# Frames are steered towards the host's clock by bending their rate, or by a gap when far behind.
+# Frames are steered towards the host's clock by bending their rate, or by a gap when far off.
 STEER_S = 30.0
 MOST_BEND = 0.002
 JUMP_S = 1.0
+# Packets that were held up put the frames behind too, but only until they have all arrived.
+JUMP_AFTER_S = 6.0
 # Leaves no doubt that a run does not continue the one before it.
 LEAST_GAP_S = 0.25
 # Motion comes in packets of up to 2.7 s, and the pulse waits for it.
@@ -35,6 +37,8 @@ class _Run:
         self.last_arrival_s = math.inf
         self.pending: list[float] = []
         self.framed = 0
+        self.joined = False
+        self.in_step_s = math.inf
 
 
 class PulseTimeline:
@@ -157,24 +161,26 @@ class PulseTimeline:
         count = len(run.pending) if final else self._framable(run)
         if count < FRAME_S * run.clock.rate_hz and not final:
             return []
-        start_s, rate_hz = self._place(run)
+        placed = self._place(run)
+        values, first = run.pending[:count], run.framed
+        del run.pending[:count]
+        run.framed += count
+        if placed is None:
+            return []
         usual = run.waveform.points_down
         points_down = usual if self._polarity is None else self._polarity == "down"
         acc_g = None
         if isinstance(run.count, Stamps) and self._motion.last_s is not None:
-            acc_g = self._motion.at(run.count.device_times_s(run.framed, count))
+            acc_g = self._motion.at(run.count.device_times_s(first, count))
         frame = Frame(
             Kind.PPG,
-            start_s,
-            rate_hz,
-            np.array(run.pending[:count], dtype=np.float64) * (-1 if points_down else 1),
+            *placed,
+            np.array(values, dtype=np.float64) * (-1 if points_down else 1),
             acc_g,
             source="-".join(filter(None, (self._source, run.waveform.variant))),
             # Light dims with each pulse, so a signal that points up is something else.
             raw_light=run.waveform.raw_light and points_down,
         )
-        del run.pending[:count]
-        run.framed += count
         self._end_s = frame.end_s
         self._known_rate = (run.waveform, run.clock.rate_hz)
         self._status.rate_hz = round(run.clock.rate_hz, 2)
@@ -188,9 +194,17 @@ class PulseTimeline:
         until_s = max(self._motion.last_s or -math.inf, times_s[-1] - MOTION_WAIT_S)
         return int(np.searchsorted(times_s, until_s, side="right"))
 
-    def _place(self, run: _Run) -> tuple[float, float]:
+    def _place(self, run: _Run) -> tuple[float, float] | None:
+        """The next frame's start and rate. None if it has no place: time never goes back."""
         wanted_s = self._host.unix_s(run.clock.time_s(run.framed))
-        if run.framed == 0 or wanted_s - self._end_s > JUMP_S:
+        behind_s = wanted_s - self._end_s
+        if behind_s <= JUMP_S:
+            run.in_step_s = run.last_arrival_s
+        if behind_s < -JUMP_S:
+            run.joined = False
+            return None
+        if not run.joined or run.last_arrival_s - run.in_step_s > JUMP_AFTER_S:
+            run.joined, run.in_step_s = True, run.last_arrival_s
             return max(wanted_s, self._end_s + LEAST_GAP_S), run.clock.rate_hz
-        bend = min(max((wanted_s - self._end_s) / STEER_S, -MOST_BEND), MOST_BEND)
+        bend = min(max(behind_s / STEER_S, -MOST_BEND), MOST_BEND)
         return self._end_s, run.clock.rate_hz / (1 + bend)

@@ -1,0 +1,246 @@
+"""BlueZ as bleak sees it, on a D-Bus of the test's own, with gadgets for its devices."""
+
+import asyncio
+import subprocess
+import tempfile
+import threading
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+from dbus_fast import Message, MessageType, Variant
+from dbus_fast.aio import MessageBus
+
+from tests.support.needs import program
+
+CONFIG = """<busconfig><listen>unix:path={socket}</listen><auth>EXTERNAL</auth>
+<policy context="default"><allow user="*"/><allow own="*"/>
+<allow send_destination="*"/><allow receive_sender="*"/></policy></busconfig>"""
+ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
+SERVICE, CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristic1"
+OBJECTS = "org.freedesktop.DBus.ObjectManager"
+SIGNATURES = {bool: "b", str: "s", list: "as", bytes: "ay", int: "n"}
+
+
+def variants(properties):
+    return {name: Variant(SIGNATURES[type(value)], value) for name, value in properties.items()}
+
+
+class Peripheral:
+    def __init__(self, gadget, address, adapter):
+        self.gadget, self.address, self.adapter = gadget, address, f"/org/bluez/{adapter}"
+        self.path = f"{self.adapter}/dev_{address.replace(':', '_')}"
+        self.in_range = True
+        self.connected = False
+        self.connections = 0
+        self.notifying = set()
+
+    def characteristic(self, uuid):
+        index = [each for each, _ in self.gadget.characteristics].index(uuid)
+        return f"{self.path}/service0010/char{0x11 + index:04x}"
+
+
+class BlueZ:
+    """Runs on a thread of its own. Like the real one, it refuses two connects at once."""
+
+    def __init__(self, bus_address):
+        self.objects, self.peripherals = {}, {}
+        self.discovering, self.connecting = set(), set()
+        self.refused = 0
+        self.connect_s = 0.0
+        self.denied = False
+        self._tasks = set()
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+        asyncio.run_coroutine_threadsafe(self._start(bus_address), self._loop).result(10)
+
+    def add_adapter(self, name="hci0", powered=True):
+        properties = {"Powered": powered, "Roles": ["central"]}
+        self._do(self._export, f"/org/bluez/{name}", ADAPTER, properties)
+
+    def add(self, gadget, adapter="hci0"):
+        peripheral = Peripheral(gadget, f"AA:BB:CC:00:00:{len(self.peripherals):02X}", adapter)
+        properties = {
+            "Address": peripheral.address,
+            "Name": gadget.name,
+            "Alias": gadget.name,
+            "Adapter": peripheral.adapter,
+            "UUIDs": list(gadget.advertises),
+            "RSSI": -60,
+            "Connected": False,
+            "ServicesResolved": False,
+        }
+        self._do(self._export, peripheral.path, DEVICE, properties)
+        self._do(self.peripherals.__setitem__, peripheral.path, peripheral)
+        return peripheral
+
+    def drop(self, peripheral):
+        self._do(self._disconnect, peripheral)
+
+    def leave_connected(self, peripheral):
+        self._do(self._link_up, peripheral)
+
+    def close(self):
+        asyncio.run_coroutine_threadsafe(self._stop(), self._loop).result(10)
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+    def _do(self, function, *arguments):
+        async def call():
+            function(*arguments)
+
+        asyncio.run_coroutine_threadsafe(call(), self._loop).result(10)
+
+    def _spawn(self, coroutine):
+        task = asyncio.create_task(coroutine)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    async def _start(self, bus_address):
+        self._bus = await MessageBus(bus_address=bus_address).connect()
+        self._bus.add_message_handler(self._called)
+        await self._bus.request_name("org.bluez")
+        self._spawn(self._radio())
+
+    async def _stop(self):
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+        self._bus.disconnect()
+        await self._bus.wait_for_disconnect()
+
+    async def _radio(self):
+        while True:
+            await asyncio.sleep(0.01)
+            for peripheral in self.peripherals.values():
+                if peripheral.connected:
+                    self._notify(
+                        peripheral, peripheral.gadget.due(time.monotonic() - peripheral.up_s)
+                    )
+            self._advertise()
+
+    def _advertise(self):
+        for each in self.peripherals.values():
+            if each.in_range and not each.connected and each.adapter in self.discovering:
+                self._change(each.path, RSSI=-60)
+
+    def _notify(self, peripheral, packets):
+        for uuid, data in packets:
+            if (path := peripheral.characteristic(uuid)) in peripheral.notifying:
+                self._change(path, Value=data)
+
+    def _export(self, path, interface, properties):
+        self.objects[path] = (interface, properties)
+        body = [path, {interface: variants(properties)}]
+        self._bus.send(Message.new_signal("/", OBJECTS, "InterfacesAdded", "oa{sa{sv}}", body))
+
+    def _change(self, path, **changes):
+        interface, properties = self.objects[path]
+        properties.update(changes)
+        body = [interface, variants(changes), []]
+        standard = "org.freedesktop.DBus.Properties"
+        self._bus.send(Message.new_signal(path, standard, "PropertiesChanged", "sa{sv}as", body))
+
+    def _link_up(self, peripheral):
+        peripheral.connected, peripheral.up_s = True, time.monotonic()
+        peripheral.connections += 1
+        peripheral.gadget.reset()
+        self._change(peripheral.path, Connected=True)
+        service = f"{peripheral.path}/service0010"
+        uuid = "0000fff0-0000-1000-8000-00805f9b34fb"
+        self._export(service, SERVICE, {"UUID": uuid, "Device": peripheral.path, "Primary": True})
+        for uuid, flags in peripheral.gadget.characteristics:
+            properties = {
+                "UUID": uuid,
+                "Service": service,
+                "Flags": flags,
+                "Value": b"",
+                "MTU": 247,
+            }
+            self._export(peripheral.characteristic(uuid), CHARACTERISTIC, properties)
+        self._change(peripheral.path, ServicesResolved=True)
+
+    def _disconnect(self, peripheral):
+        peripheral.connected = False
+        peripheral.notifying.clear()
+        self._change(peripheral.path, ServicesResolved=False, Connected=False)
+        for path in sorted(self.objects, reverse=True):
+            if path.startswith(f"{peripheral.path}/"):
+                body = [path, [self.objects.pop(path)[0]]]
+                self._bus.send(Message.new_signal("/", OBJECTS, "InterfacesRemoved", "oas", body))
+
+    async def _connect(self, call, peripheral):
+        await asyncio.sleep(self.connect_s)
+        self.connecting.remove(peripheral.adapter)
+        self._link_up(peripheral)
+        self._bus.send(Message.new_method_return(call))
+
+    def _called(self, call):
+        if call.message_type is not MessageType.METHOD_CALL:
+            return None
+        if self.denied:
+            return Message.new_error(call, "org.freedesktop.DBus.Error.AccessDenied", "Rejected")
+        if call.member == "GetManagedObjects":
+            tree = {path: {name: variants(p)} for path, (name, p) in self.objects.items()}
+            return Message.new_method_return(call, "a{oa{sa{sv}}}", [tree])
+        if call.path not in self.objects:
+            return Message.new_error(call, "org.freedesktop.DBus.Error.UnknownObject", call.path)
+        properties = self.objects[call.path][1]
+        peripheral = self.peripherals.get(call.path.split("/service")[0])
+        match call.member:
+            case "StartDiscovery" if call.path in self.discovering:
+                return self._in_progress(call)
+            case "StartDiscovery":
+                self.discovering.add(call.path)
+                self._advertise()
+            case "StopDiscovery":
+                self.discovering.discard(call.path)
+            case "Connect" if peripheral.adapter in self.connecting | self.discovering:
+                return self._in_progress(call)
+            case "Connect":
+                self.connecting.add(peripheral.adapter)
+                self._spawn(self._connect(call, peripheral))
+                return True
+            case "Disconnect":
+                self._disconnect(peripheral)
+            case "StartNotify":
+                peripheral.notifying.add(call.path)
+            case "ReadValue":
+                value = peripheral.gadget.read(properties["UUID"])
+                return Message.new_method_return(call, "ay", [value])
+            case "WriteValue":
+                self._notify(peripheral, peripheral.gadget.written(bytes(call.body[0])))
+        return Message.new_method_return(call)
+
+    def _in_progress(self, call):
+        self.refused += 1
+        return Message.new_error(call, "org.bluez.Error.InProgress", "In Progress")
+
+
+@contextmanager
+def private_bus():
+    """The address of a new D-Bus. Its folder is short, as a socket's path must be."""
+    with tempfile.TemporaryDirectory() as folder:
+        config = Path(folder, "bus.conf")
+        config.write_text(CONFIG.format(socket=Path(folder, "bus")))
+        command = [program("dbus-daemon"), f"--config-file={config}", "--nofork", "--print-address"]
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        ) as daemon:
+            try:
+                yield daemon.stdout.readline().strip()
+            finally:
+                daemon.terminate()
+
+
+@contextmanager
+def running_bluez(monkeypatch):
+    with private_bus() as address:
+        monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", address)
+        bluez = BlueZ(address)
+        try:
+            yield bluez
+        finally:
+            bluez.close()
