@@ -76,13 +76,22 @@ def median(x: Floats) -> float:
 
 @kernel
 def local_medians(intervals_ms: Floats) -> Floats:
-    """For each interval, the median of it and its nearest known neighbours; NaN at a gap."""
+    """For each interval, the median of it and its nearest neighbours; NaN at a gap.
+
+    Only a stretch too short to judge itself borrows neighbours from beyond its gaps.
+    """
     known = np.flatnonzero(~np.isnan(intervals_ms))
     values, width = intervals_ms[known], 2 * _NEIGHBOURS + 1
     medians = np.full(len(intervals_ms), np.nan)
-    for i in range(len(known)):
-        first = max(0, min(i - _NEIGHBOURS, len(known) - width))
-        medians[known[i]] = median(values[first : first + width])
+    start = 0
+    for stop in range(1, len(known) + 1):
+        if stop < len(known) and known[stop] == known[stop - 1] + 1:
+            continue
+        low, high = (start, stop) if stop - start >= width else (0, len(known))
+        for i in range(start, stop):
+            first = max(low, min(i - _NEIGHBOURS, high - width))
+            medians[known[i]] = median(values[first : first + width])
+        start = stop
     return medians
 
 

@@ -18,7 +18,8 @@ _SLOWEST_PER_MIN = 8.0
 _FASTEST_PER_MIN = 45.0
 _MOST_PER_BEAT = 0.45  # one value a beat cannot show more than half the heart rate
 _LINE_PER_MIN = 2.0  # each side of a peak; also how closely votes must agree
-_LEAST_LINE_SHARE = 0.55
+_LEAST_LINE_SHARE = 0.5
+_MOST_FLANK_SHARE = 0.35  # just under a line; random drift is strongest there, breathing is not
 _OUTLIER_DEVIATIONS = 4.0  # of the median deviation; a sine stays within 1.5
 _FS_HZ = 2.0
 
@@ -63,10 +64,9 @@ def _vote(t_s: Floats, sway: Floats, fastest_per_min: float) -> float | None:
     line = power[peak - width : peak + width + 1]
     if line.argmax() != width:  # the skirt of something outside the range
         return None
-    if (
-        power[max(low, peak - width) : peak + width + 1].sum()
-        <= _LEAST_LINE_SHARE * power[low:].sum()
-    ):
+    if line.sum() <= _LEAST_LINE_SHARE * power[min(low, peak - width) :].sum():
+        return None
+    if power[peak - 3 * width : peak - width].sum() > _MOST_FLANK_SHARE * line.sum():
         return None
     if power[peak // 2] > power[peak]:  # perhaps the overtone of slow breathing
         return None

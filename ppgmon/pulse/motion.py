@@ -74,7 +74,7 @@ class MotionTracker:
             self.reset()
             return MotionRate(True, None, 0.0)
         evidence = Evidence(split)
-        if movement_g < _GENTLE_G and by_beats is not None and not evidence.is_movement(by_beats):
+        if movement_g < _GENTLE_G and by_beats is not None and evidence.bears_out(by_beats):
             self._hold(by_beats)
             return _STILL
         self._learn(evidence.odds)
@@ -99,7 +99,8 @@ class MotionTracker:
         if self._held is not None and _NEAR[best, self._held]:
             sure = confidence > _KEEP
         else:
-            sure = confidence > _TAKE_UP and not evidence.is_overtone(best)
+            sure = confidence > _TAKE_UP
+            sure = sure and not (evidence.is_movement(best) or evidence.is_overtone(best))
         self._held = best if sure else None
         self._unsupported_s = 0 if evidence.odds[best] >= 1 else self._unsupported_s + 1
         if not sure or self._unsupported_s > _COAST_S:

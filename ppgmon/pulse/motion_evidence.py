@@ -57,10 +57,15 @@ class Evidence:
         floor = np.exp(_FLOOR_FIT @ np.log(band) + np.euler_gamma).reshape(2, -1)
         noise = floor + _LEAK * self._explained[_RATE_AND_HARMONIC]
         support = (1 + split.left[_RATE_AND_HARMONIC] / noise) / (1 + _NEUTRAL_SNR)
-        self._repeat = np.minimum(_CORRELATION_FIT @ band / band.sum(), 1)
+        own = np.maximum(band - _LEAK * self._explained[_FLOOR_BINS], 0)
+        self._repeat = np.minimum(_CORRELATION_FIT @ own / band.sum(), 1)
         bonus = np.exp(_REPEAT_WEIGHT * np.maximum(self._repeat - _REPEAT_FROM, 0))
         self.odds: Floats = support[0] * support[1] ** _HARMONIC_WEIGHT * bonus
         """For each rate, how much likelier this window is with a pulse there than with none."""
+
+    def bears_out(self, index: int) -> bool:
+        """Whether a rate counted from beats shows here too, and is not the movement's."""
+        return bool(self.odds[index] >= 1) and not self.is_movement(index)
 
     def is_movement(self, index: int) -> bool:
         """Whether the accelerometer explains most of the power at this rate."""
