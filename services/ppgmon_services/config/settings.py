@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -50,7 +51,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
     data = path.read_bytes()
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+        return tomllib.loads(re.sub(r"\r+\n?", "\n", text))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
@@ -59,14 +61,21 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _read_variables() -> dict[str, Any]:
+    """A table's key follows one underscore or two: PPGMON_SITE_NAME, PPGMON_SITE__NAME."""
+    source = EnvSettingsSource(
+        _Variables,
+        case_sensitive=False,
+        env_prefix="PPGMON_",
+        env_nested_delimiter="__",
+        env_ignore_empty=True,
+    )
+    tables = "|".join(Settings.model_fields)
+    source.env_vars = {
+        re.sub(rf"^(ppgmon_(?:{tables}))_(?!_)", r"\1__", name): value
+        for name, value in source.env_vars.items()
+    }
     try:
-        return EnvSettingsSource(
-            _Variables,
-            case_sensitive=False,
-            env_prefix="PPGMON_",
-            env_nested_delimiter="__",
-            env_ignore_empty=True,
-        )()
+        return source()
     except SettingsError as error:
         raise InputError(f"a PPGMON_ variable must hold JSON: {error}") from None
 

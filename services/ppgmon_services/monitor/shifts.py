@@ -126,6 +126,7 @@ class Shifts(Part):
         spans = []
         for shift in self.between(worker_id, start_s, end_s):
             from_s, until_s = max(shift.start_s, start_s), min(shift.end_s or end_s, end_s)
+            start_s = max(start_s, until_s)  # late data can stretch one shift over the next
             for pause in breaks:
                 spans.append((from_s, min(pause["start_s"], until_s)))
                 from_s = max(from_s, pause["end_s"] or end_s)

@@ -1,0 +1,104 @@
+"""One worker's analysis, driven by hand: no threads and no clock."""
+
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import ppgmon
+from ppgmon_drivers.frames import Frame, Kind
+from ppgmon_services.monitor.lane import Lane
+from ppgmon_services.monitor.messages import Results
+from ppgmon_services.storage.journal import Entry, Journal
+
+T0 = 1_780_315_200.25
+SETTINGS = ppgmon.EngineSettings()
+
+
+def pulse(times_s, bpm=72):
+    phase = times_s * bpm / 60 % 1
+    wave = np.exp(-(((phase - 0.3) / 0.12) ** 2)) + 0.35 * np.exp(-(((phase - 0.65) / 0.15) ** 2))
+    return wave + np.random.default_rng(0).normal(0, 0.005, len(wave))
+
+
+class Bench:
+    def __init__(self, journal):
+        self.journal, self.lane = journal, Lane("w1", journal, SETTINGS)
+        self.vitals, self.windows = [], []
+
+    def send(self, frame, room=True, compute=True):
+        for entry in self.journal.append([Entry("w1", frame)])[0]:
+            self.collect(self.lane.take(entry, room=room), compute)
+
+    def restart(self):
+        self.lane = Lane("w1", self.journal, SETTINGS, self.lane.checkpoint().state)
+
+    def catch_up(self):
+        while self.lane.owed_s:
+            self.collect(self.lane.catch_up())
+
+    def collect(self, work, compute=True):
+        for message in work.messages:
+            assert isinstance(message, Results)
+            self.vitals += message.vitals
+            self.windows += message.windows
+        for entry, job in work.jobs if compute else ():
+            self.collect(self.lane.finish(entry, job, job.compute()))
+
+    def rates(self):
+        return [row.values["heart_rate_bpm"] for row in self.vitals]
+
+
+@pytest.fixture
+def bench(tmp_path):
+    with closing(Journal(tmp_path / "journal.db")) as journal:
+        yield Bench(journal)
+
+
+@pytest.mark.parametrize("trouble", ["overload", "crash"])
+def test_windows_that_were_not_computed_are_made_up_in_order(bench, trouble):
+    whole = Frame(Kind.PPG, T0, 100, pulse(np.arange(20_000) / 100))
+    bench.send(whole.cut(0, 7000))
+    bench.send(whole.cut(7000, 12_000), room=trouble != "overload", compute=False)
+    if trouble == "crash":
+        bench.restart()
+    bench.send(whole.cut(12_000, 20_000))
+    assert (len(bench.vitals), len(bench.windows)) == (200, 7)
+    bench.catch_up()
+    expected = ppgmon.analyze(whole.values, 100)
+    assert [replace(row, t_s=row.t_s - T0) for row in bench.windows] == list(expected.windows)
+    assert len(bench.vitals) == 200
+
+
+def test_nothing_is_measured_across_a_change_of_wearer(bench):
+    times_s = np.arange(3000) / 100
+    bench.send(Frame(Kind.PPG, T0, 100, pulse(times_s, 60), stream=1))
+    bench.send(Frame(Kind.PPG, T0 + 30, 100, pulse(times_s, 120), stream=2))
+    assert bench.rates()[30:36] == [None] * 6
+    assert {round(rate) for rate in bench.rates()[30:] if rate} == {120}
+
+
+def test_a_drifting_rate_keeps_the_run_and_the_true_heart_rate(bench):
+    start_s = 0.0
+    for rate_hz in np.linspace(100, 103, 400):
+        values = pulse(start_s + np.arange(25) / rate_hz)
+        bench.send(Frame(Kind.PPG, T0 + start_s, rate_hz, values))
+        start_s += 25 / rate_hz
+    assert [row.t_s - T0 for row in bench.vitals] == list(range(1, 99))
+    assert bench.rates()[12:] == pytest.approx([72] * 86, abs=0.3)
+
+
+def test_intervals_give_interval_measures_on_one_grid_across_a_restart(bench):
+    whole = Frame(Kind.INTERVAL_MS, T0, 0, 800 + 30 * np.sin(np.arange(900) * 0.5))
+    bench.send(whole.cut(0, 700))
+    bench.restart()
+    bench.send(whole.cut(700, 900))
+    assert [row.t_s - T0 for row in bench.windows] == list(range(10, 721, 10))
+    assert all(row.values["rmssd_ms"] == pytest.approx(10.5, abs=0.3) for row in bench.windows[7:])
+    assert bench.windows[-1].withheld["wte"] == "no_waveform"
+
+
+def test_a_devices_own_rate_is_passed_on_only_within_range(bench):
+    bench.send(Frame(Kind.HEART_RATE_BPM, T0, 1, np.array([70, 0, 250, np.nan])))
+    assert bench.rates() == [70, None, None, None]
