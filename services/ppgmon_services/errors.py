@@ -17,3 +17,11 @@ class ForbiddenError(InputError):
 
 class UnavailableError(InputError):
     """It cannot be done now and nothing was stored; the same request may succeed later."""
+
+
+class TooFrequentError(InputError):
+    """The caller must wait before asking again."""
+
+    def __init__(self, cause: str, wait_s: float) -> None:
+        super().__init__(cause)
+        self.wait_s = wait_s

@@ -11,6 +11,7 @@ from typing import Any
 from ppgmon import EngineSettings
 from ppgmon.engine import compile_kernels
 from ppgmon_drivers.frames import Frame
+from ppgmon_services.access.audit import Audit
 from ppgmon_services.access.credentials import Credentials
 from ppgmon_services.config.settings import Settings
 from ppgmon_services.errors import ConflictError
@@ -78,8 +79,10 @@ class Service:
             hub.checkpoints(),
             self.deliver,
         )
-        self.credentials = Credentials(database, settings.admin_token)
+        self.credentials = Credentials(database, self.crew, self.clock, settings.admin_token)
+        self.audit = Audit(database, self.clock, keep.audit_days)
         hub.parts += [self.crew, self.shifts, self.feed, self.history]
+        hub.parts += [self.credentials, self.audit]
         # Each further part is made here, kept as an attribute and added to hub.parts.
         hub.parts.append(self.pipeline)
         hub.load()

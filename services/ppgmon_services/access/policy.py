@@ -1,9 +1,10 @@
 """The one policy behind REST, the websocket and exports."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
+from ppgmon.errors import InputError
 from ppgmon_services.errors import ForbiddenError
 from ppgmon_services.monitor.live import LiveMessage
 
@@ -38,6 +39,14 @@ RIGHTS: Mapping[Role, frozenset[Right]] = {
 }
 
 
+def check_reach(role: Role, worker: str | None) -> None:
+    """A worker is always tied to one worker's data, a device may be, and nobody else is."""
+    if role is Role.WORKER and worker is None:
+        raise InputError("the worker role needs 'worker': whose data it may see")
+    if role not in (Role.WORKER, Role.DEVICE) and worker is not None:
+        raise InputError(f"the {role} role covers the whole crew; leave 'worker' out")
+
+
 @dataclass(frozen=True, slots=True)
 class Principal:
     """A caller. With ``worker`` set, their rights reach only that worker."""
@@ -45,6 +54,8 @@ class Principal:
     name: str
     role: Role
     worker: str | None = None
+    key: str = field(default="", repr=False, compare=False)
+    """Tells one token or session from another, for the limits."""
 
     def has(self, right: Right) -> bool:
         return right in RIGHTS[self.role]

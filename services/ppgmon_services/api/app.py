@@ -12,6 +12,7 @@ from fastapi.security import HTTPBearer
 
 from ppgmon_services.api import problems, routes
 from ppgmon_services.api.guard import PREFIX, Guard
+from ppgmon_services.api.headers import SecurityHeaders
 from ppgmon_services.api.limits import BodyLimit
 from ppgmon_services.service import Service
 
@@ -48,6 +49,7 @@ def create_app(service: Service) -> FastAPI:
     problems.install(app)
     app.add_middleware(BodyLimit)
     app.add_middleware(Guard, credentials=service.credentials)
+    app.add_middleware(SecurityHeaders)
 
     @app.get("/healthz", tags=["system"])
     async def healthz() -> dict[str, str]:

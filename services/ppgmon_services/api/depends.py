@@ -34,6 +34,13 @@ class Needs:
         return principal
 
 
+async def _anyone(connection: HTTPConnection) -> Principal:
+    principal: Principal = connection.scope["principal"]
+    return principal
+
+
+Anyone = Annotated[Principal, Depends(_anyone)]
+"""Any valid token or session, for the routes that concern only the caller."""
 Viewer = Annotated[Principal, Depends(Needs(Right.STATUS))]
 PhysiologyViewer = Annotated[Principal, Depends(Needs(Right.PHYSIOLOGY))]
 Responder = Annotated[Principal, Depends(Needs(Right.RESPOND))]

@@ -1,20 +1,29 @@
 """Every error leaves as an RFC 9457 problem detail."""
 
+import math
 import sqlite3
 from collections.abc import Mapping
 from http import HTTPStatus
 
-from fastapi import FastAPI, Request
+from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, ValidationError
 from starlette.exceptions import HTTPException
+from starlette.requests import HTTPConnection
 
 from ppgmon.errors import InputError
-from ppgmon_services.errors import ConflictError, ForbiddenError, NotFoundError, UnavailableError
+from ppgmon_services.errors import (
+    ConflictError,
+    ForbiddenError,
+    NotFoundError,
+    TooFrequentError,
+    UnavailableError,
+)
 
 MEDIA_TYPE = "application/problem+json"
 _STATUSES = {ForbiddenError: 403, NotFoundError: 404, ConflictError: 409, UnavailableError: 503}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "5"}}
 _MAX_DETAIL = 500
 
 
@@ -28,8 +37,12 @@ class Problem(BaseModel):
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
     detail = detail[:_MAX_DETAIL].encode(errors="replace").decode()
     body = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
-    retry = {"Retry-After": "5"} if status == HTTPStatus.SERVICE_UNAVAILABLE else {}
-    return JSONResponse(body.model_dump(), status, retry | dict(headers or {}), MEDIA_TYPE)
+    headers = _HEADERS.get(status, {}) | dict(headers or {})
+    return JSONResponse(body.model_dump(), status, headers, MEDIA_TYPE)
+
+
+def too_frequent(detail: str, wait_s: float) -> JSONResponse:
+    return problem(429, detail, {"Retry-After": str(math.ceil(wait_s))})
 
 
 def install(app: FastAPI) -> None:
@@ -44,7 +57,9 @@ def install(app: FastAPI) -> None:
         app.add_exception_handler(kind, _answer)
 
 
-async def _answer(request: Request, error: Exception) -> JSONResponse:
+async def _answer(connection: HTTPConnection, error: Exception) -> JSONResponse:
+    if isinstance(error, TooFrequentError):
+        return too_frequent(str(error), error.wait_s)
     if isinstance(error, InputError):
         status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
         return problem(status, str(error))

@@ -12,7 +12,10 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 
 from ppgmon.errors import InputError
 from ppgmon_services.config.core import Engine, InfluxDB, Retention, Site
+from ppgmon_services.config.limits import Limits
+from ppgmon_services.config.safety import Alerts, Noise, Rules
 from ppgmon_services.config.section import Section
+from ppgmon_services.config.webhooks import Phone, Webhook
 
 
 class Settings(Section):
@@ -24,6 +27,12 @@ class Settings(Section):
     engine: Engine = Engine()
     influxdb: InfluxDB | None = None
     retention: Retention = Retention()
+    limits: Limits = Limits()
+    noise: Noise = Noise()
+    alerts: Alerts = Alerts()
+    rules: Rules = Field(default_factory=dict)
+    webhooks: tuple[Webhook, ...] = ()
+    phones: tuple[Phone, ...] = ()
     # Each further part adds its table here.
 
 

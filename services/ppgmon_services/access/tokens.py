@@ -1,0 +1,79 @@
+"""API tokens. Each is shown once, and only its digest is kept."""
+
+import hashlib
+import secrets
+from collections.abc import Callable
+
+from pydantic import BaseModel, Field
+
+from ppgmon_services.access.policy import Role, check_reach
+from ppgmon_services.errors import ConflictError, NotFoundError
+from ppgmon_services.monitor.crew import Crew
+from ppgmon_services.storage.database import Database
+from ppgmon_services.times import Clock, rfc3339
+
+MAX_TOKENS = 100_000
+
+
+def new_secret() -> str:
+    """256 random bits. The prefix keeps it from reading as a flag, and lets a scanner spot it."""
+    return f"ppg_{secrets.token_urlsafe(32)}"
+
+
+def digest(secret: str) -> str:
+    """A random secret cannot be guessed, so its hash need not be slow."""
+    return hashlib.sha256(secret.encode(errors="surrogatepass")).hexdigest()
+
+
+class Token(BaseModel):
+    id: str
+    name: str
+    role: Role
+    worker: str | None
+    created: str
+    last_used: str | None = Field(description="To within an hour.")
+
+
+class Tokens:
+    def __init__(
+        self, database: Database, crew: Crew, clock: Clock, revoked: Callable[[], None]
+    ) -> None:
+        self._database, self._crew, self._clock, self._revoked = database, crew, clock, revoked
+
+    def all(self) -> list[Token]:
+        return self._select("TRUE")
+
+    def of_worker(self, worker_id: str) -> list[Token]:
+        return self._select("worker = ?", worker_id)
+
+    def make(self, name: str, role: Role, worker: str | None = None) -> tuple[Token, str]:
+        """Give the token's record and its secret."""
+        check_reach(role, worker)
+        token_id, secret = secrets.token_hex(8), new_secret()
+        with self._database.transaction() as connection:
+            if worker is not None:
+                self._crew.get(worker)
+            if connection.execute("SELECT count(*) FROM tokens").fetchone()[0] >= MAX_TOKENS:
+                raise ConflictError(f"the limit of {MAX_TOKENS} tokens is reached")
+            connection.execute(
+                "INSERT INTO tokens VALUES (?, ?, ?, ?, ?, ?, NULL)",
+                (token_id, digest(secret), name, role, worker, self._clock()),
+            )
+            return self._select("id = ?", token_id)[0], secret
+
+    def revoke(self, token_id: str) -> None:
+        with self._database.transaction() as connection:
+            if not connection.execute("DELETE FROM tokens WHERE id = ?", (token_id,)).rowcount:
+                raise NotFoundError("there is no token with that id")
+            self._database.after_commit(self._revoked)
+
+    def _select(self, where: str, *values: str) -> list[Token]:
+        sql = f"SELECT * FROM tokens WHERE {where} ORDER BY created_s"
+        return [
+            Token(
+                **dict(row),
+                created=rfc3339(row["created_s"]),
+                last_used=None if row["used_s"] is None else rfc3339(row["used_s"]),
+            )
+            for row in self._database.query(sql, values)
+        ]
