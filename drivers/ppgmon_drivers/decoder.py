@@ -84,8 +84,9 @@ class Decoder:
     def message(self) -> str:
         notices = [*self._notices.values(), self._pulse.notice]
         if self._host.ahead_s > STEP_S:
+            ahead_s = round(self._host.ahead_s)
             notices.append(
-                f"The host's clock went back; times are {self._host.ahead_s:.0f} s ahead"
+                f"This box's clock was set back, so readings are dated {ahead_s} s ahead"
             )
         return ". ".join(filter(None, notices))
 

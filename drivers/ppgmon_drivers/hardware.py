@@ -4,7 +4,7 @@ import asyncio
 import logging
 import random
 import time
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -39,6 +39,7 @@ class Hardware(Driver):
         super().__init__()
         self.protocol, self.address, self.options = protocol, address, options
         self.pace = Pace()
+        self.clock: Callable[[], float] = time.time
         self.capture: Capture | None = None
         self.must_connect = False
         """Raise the first failure, if the device has not been heard before it."""
@@ -76,7 +77,7 @@ class Hardware(Driver):
         link = link_to(self.protocol, self.address, self.options)
         try:
             await link.open()
-            opened_s, unix_s = time.monotonic(), time.time()
+            opened_s, unix_s = time.monotonic(), self.clock()
             self._decoder.connect(opened_s, unix_s, over_ble=link.over_ble)
             if self.capture:
                 self.capture.connected(opened_s, unix_s, over_ble=link.over_ble)
@@ -101,7 +102,7 @@ class Hardware(Driver):
                 self.capture.received(chunk)
             decoder.receive(*chunk)
         now_s = time.monotonic()
-        decoder.tick(now_s, time.time())
+        decoder.tick(now_s, self.clock())
         if (heard_s := decoder.heard_s) is not None:
             if not self.status.connected:
                 self.status.reconnects += self._ever_heard

@@ -85,10 +85,10 @@ class DriverType:
 
 @cache
 def driver_types() -> Mapping[str, DriverType]:
-    from ppgmon_drivers.virtual import REPLAY, SIMULATOR
+    from ppgmon_drivers.virtual import VIRTUAL
 
     types: dict[str, DriverType] = {}
-    for each in (*map(DriverType.of, _own_protocols()), REPLAY, SIMULATOR, *_registered()):
+    for each in (*map(DriverType.of, _own_protocols()), *VIRTUAL, *_registered()):
         types.setdefault(each.name, each)
     return types
 

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
-from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, Field, FilePath
 
@@ -21,14 +20,16 @@ class SimulatorOptions(BaseModel):
     movement: float = Field(default=0, ge=0, le=3)
 
 
-class ReplayOptions(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+class SoundReplayOptions(BaseModel):
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
 
     file: FilePath
     speed: float = Field(default=1, ge=1)
-    fs_hz: float | None = Field(default=None, gt=0)
     column: str | None = None
-    sound: bool = Field(default=False, description="The file is a log of sound levels")
+
+
+class ReplayOptions(SoundReplayOptions):
+    fs_hz: float | None = Field(default=None, gt=0)
 
 
 def _simulator(_address: str, options: SimulatorOptions) -> Driver:
@@ -40,30 +41,35 @@ def _simulator(_address: str, options: SimulatorOptions) -> Driver:
 class _FileReplay(Driver):
     """Opens its file only when it starts, and off the event loop."""
 
-    def __init__(self, _address: str, options: ReplayOptions) -> None:
+    def __init__(self, _address: str, options: SoundReplayOptions) -> None:
         super().__init__()
         self._options = options
 
     async def frames(self) -> AsyncGenerator[Frame, None]:
-        replay = await asyncio.to_thread(self._open, self._options.file)
+        replay = await asyncio.to_thread(self._open)
         replay.status = self.status
         async with aclosing(replay.frames()) as frames:
             async for frame in frames:
                 yield frame
 
-    def _open(self, path: Path) -> Driver:
+    def _open(self) -> Driver:
         from ppgmon_drivers.files import open_recording, open_sound_log
         from ppgmon_drivers.replay import Replay
 
         options = self._options
-        if options.sound:
-            recording = open_sound_log(path, column=options.column)
+        if isinstance(options, ReplayOptions):
+            recording = open_recording(options.file, fs_hz=options.fs_hz, column=options.column)
         else:
-            recording = open_recording(path, fs_hz=options.fs_hz, column=options.column)
+            recording = open_sound_log(options.file, column=options.column)
         return Replay(recording, speed=options.speed)
 
 
-SIMULATOR = DriverType(
-    "simulator", "A simulated worker", SimulatorOptions, _simulator, configuration_only=False
+VIRTUAL = (
+    DriverType(
+        "simulator", "A simulated worker", SimulatorOptions, _simulator, configuration_only=False
+    ),
+    DriverType("replay", "A pulse recording, played once", ReplayOptions, _FileReplay),
+    DriverType(
+        "replay-sound", "A sound log, played once", SoundReplayOptions, _FileReplay, "noise"
+    ),
 )
-REPLAY = DriverType("replay", "A recording, played once", ReplayOptions, _FileReplay)

@@ -14,6 +14,7 @@ from ppgmon_drivers.frames import Frame
 from ppgmon_services.access.audit import Audit
 from ppgmon_services.access.credentials import Credentials
 from ppgmon_services.config.settings import Settings
+from ppgmon_services.devices.manager import Devices
 from ppgmon_services.errors import ConflictError
 from ppgmon_services.monitor.admission import check_frame
 from ppgmon_services.monitor.crew import Crew
@@ -27,6 +28,7 @@ from ppgmon_services.monitor.pipeline import LocalPipeline, Pipeline
 from ppgmon_services.monitor.shifts import Shifts
 from ppgmon_services.monitor.threads import Threads
 from ppgmon_services.names import zone_of
+from ppgmon_services.safety.parts import Safety
 from ppgmon_services.storage.database import Database
 from ppgmon_services.storage.folder import DataFolder
 from ppgmon_services.storage.history.sqlite import SqliteStore
@@ -83,9 +85,16 @@ class Service:
         self.audit = Audit(database, self.clock, keep.audit_days)
         hub.parts += [self.crew, self.shifts, self.feed, self.history]
         hub.parts += [self.credentials, self.audit]
+        self.safety = Safety(
+            settings, database, self.clock, self.live, self.crew, self.shifts, self.history
+        )
+        hub.parts += self.safety.parts
+        self.devices = Devices(self)
+        hub.parts += [self.devices.book, self.devices]
         # Each further part is made here, kept as an attribute and added to hub.parts.
         hub.parts.append(self.pipeline)
         hub.load()
+        self.devices.configure()
 
     async def ingest(
         self, owner: str, frame: Frame, *, quiet: bool = False, patient: bool = False

@@ -12,6 +12,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 
 from ppgmon.errors import InputError
 from ppgmon_services.config.core import Engine, InfluxDB, Retention, Site
+from ppgmon_services.config.devices import SiteDevices
 from ppgmon_services.config.limits import Limits
 from ppgmon_services.config.safety import Alerts, Noise, Rules
 from ppgmon_services.config.section import Section
@@ -33,6 +34,7 @@ class Settings(Section):
     rules: Rules = Field(default_factory=dict)
     webhooks: tuple[Webhook, ...] = ()
     phones: tuple[Phone, ...] = ()
+    devices: SiteDevices = ()
     # Each further part adds its table here.
 
 

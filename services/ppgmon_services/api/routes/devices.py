@@ -1,0 +1,174 @@
+"""Devices: finding, adding and handing them over."""
+
+from dataclasses import asdict
+from typing import Annotated, Any, Literal, Self
+
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, Field, StringConstraints, model_validator
+
+from ppgmon_drivers.registry import driver_types
+from ppgmon_services.access.policy import Principal, Right
+from ppgmon_services.api.depends import Operator, TheService, Viewer
+from ppgmon_services.api.fields import Body
+from ppgmon_services.devices.book import Device
+from ppgmon_services.devices.state import DeviceState
+from ppgmon_services.errors import ConflictError
+from ppgmon_services.names import Id, Label, zone_owner
+from ppgmon_services.service import Service
+
+router = APIRouter(tags=["devices"])
+
+Text = Annotated[str, StringConstraints(max_length=255, pattern=r"^[^\x00-\x1f\x7f]*$")]
+DriverOptions = Annotated[dict[Text, bool | int | float | Text | None], Field(max_length=32)]
+
+
+class Owner(Body):
+    """A worker, a zone, or neither to take the device back."""
+
+    worker: Id | None = None
+    zone: Id | None = None
+
+    @model_validator(mode="after")
+    def _only_one(self) -> Self:
+        if self.worker and self.zone:
+            raise ValueError("give a worker or a zone, not both")
+        return self
+
+    @property
+    def owner(self) -> str | None:
+        return zone_owner(self.zone) if self.zone else self.worker
+
+
+class NewDevice(Owner):
+    id: Id
+    driver: Text
+    address: Text = ""
+    name: Label | None = None
+    options: DriverOptions = {}
+    gateway: Id | None = Field(default=None, description="The gateway that will run it")
+
+
+class DeviceChanges(Body):
+    name: Label | None = None
+    address: Text | None = None
+    options: DriverOptions | None = None
+
+
+class DeviceList(BaseModel):
+    devices: list[DeviceState]
+
+
+class DriverInfo(BaseModel):
+    name: str
+    summary: str
+    measures: Literal["pulse", "noise"]
+    links: list[Literal["ble", "serial"]] = Field(description="Empty if it takes no address")
+    options_schema: dict[str, Any] = Field(description="JSON Schema of its options")
+
+
+class DriverList(BaseModel):
+    drivers: list[DriverInfo]
+
+
+class Nearby(BaseModel):
+    link: Literal["ble", "serial"]
+    address: str
+    name: str
+    drivers: list[str] = Field(description="The drivers that may fit, the likeliest first")
+    signal_dbm: int | None
+    device: str | None = Field(description="Its id, if it has been added")
+
+
+class ScanResult(BaseModel):
+    found: list[Nearby]
+    problems: list[str] = Field(description="What could not be searched, with the remedy")
+
+
+@router.get("/drivers")
+async def list_drivers(_: Operator) -> DriverList:
+    """The drivers that a device can be added with here."""
+    return DriverList(
+        drivers=[
+            DriverInfo(
+                name=each.name,
+                summary=each.summary,
+                measures=each.measures,
+                links=each.links,
+                options_schema=each.options_type.model_json_schema(),
+            )
+            for each in driver_types().values()
+            if not each.configuration_only
+        ]
+    )
+
+
+@router.get("/devices")
+async def list_devices(service: TheService, caller: Viewer) -> DeviceList:
+    states = (_state(service, caller, device.id) for device in service.devices.book.all())
+    return DeviceList(devices=[state for state in states if caller.sees(state.worker)])
+
+
+@router.post("/devices", status_code=201)
+def add_device(body: NewDevice, service: TheService, caller: Operator) -> DeviceState:
+    service.devices.book.add(Device.checked(body.model_dump(), "api"), body.owner)
+    return _state(service, caller, body.id)
+
+
+@router.post("/device-scans")
+async def scan_for_devices(
+    service: TheService, _: Operator, seconds: Annotated[float, Query(gt=0, le=15)] = 4
+) -> ScanResult:
+    """Listen for BLE devices, and list this box's serial ports. It answers when it is done."""
+    scan = await service.devices.scan(seconds)
+    added = {device.address.lower(): device.id for device in service.devices.book.all()}
+    found = [Nearby(**asdict(each), device=added.get(each.address.lower())) for each in scan.found]
+    return ScanResult(found=found, problems=scan.problems)
+
+
+@router.get("/devices/{device_id}")
+async def get_device(device_id: str, service: TheService, caller: Operator) -> DeviceState:
+    return _state(service, caller, device_id)
+
+
+@router.patch("/devices/{device_id}")
+def edit_device(
+    device_id: str, body: DeviceChanges, service: TheService, caller: Operator
+) -> DeviceState:
+    """Change the fields given. `options` replaces all the options."""
+    book, changes = service.devices.book, body.model_dump(exclude_none=True)
+    with service.database.transaction():
+        device = _not_configured(book.get(device_id))
+        if device.gateway is None:
+            book.save(Device.checked(device.model_dump() | changes, "api"))
+        elif changes.keys() <= {"name"}:
+            book.save(device.model_copy(update=changes))
+        else:
+            raise ConflictError(f"'{device_id}' is set up on the gateway '{device.gateway}'")
+    return _state(service, caller, device_id)
+
+
+@router.put("/devices/{device_id}/owner")
+def hand_over_device(
+    device_id: str, body: Owner, service: TheService, caller: Operator
+) -> DeviceState:
+    """Start a fresh stream for a worker or zone, whose last device of this kind is taken back."""
+    service.devices.book.hand_over(device_id, body.owner)
+    return _state(service, caller, device_id)
+
+
+@router.delete("/devices/{device_id}", status_code=204)
+def remove_device(device_id: str, service: TheService, _: Operator) -> None:
+    service.devices.book.remove(_not_configured(service.devices.book.get(device_id)).id)
+
+
+def _not_configured(device: Device) -> Device:
+    if device.origin == "configuration":
+        raise ConflictError(f"'{device.id}' is set up in the configuration file; change it there")
+    return device
+
+
+def _state(service: Service, caller: Principal, device_id: str) -> DeviceState:
+    state = service.devices.state(service.devices.book.get(device_id))
+    if caller.has(Right.PHYSIOLOGY):
+        return state
+    return state.model_copy(update={"status": state.status.without_physiology()})

@@ -1,0 +1,85 @@
+"""``[[devices]]``, as the service and a gateway both read it."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import AfterValidator, ConfigDict, model_validator
+
+from ppgmon_drivers.registry import driver_type
+from ppgmon_services.config.section import Section
+from ppgmon_services.names import Id, Label, zone_owner
+
+
+class DeviceTable(Section):
+    """Every further key is an option of the driver."""
+
+    model_config = ConfigDict(extra="allow")
+
+    id: Id
+    driver: str
+    address: str = ""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+    @property
+    def runs_here(self) -> bool:
+        return True
+
+    @model_validator(mode="after")
+    def _check_driver(self) -> Self:
+        kind = driver_type(self.driver)
+        if self.runs_here:
+            kind.check(self.address, self.options, trusted=True)
+        elif self.options:
+            raise ValueError("the options of a gateway's device go in that gateway's own file")
+        return self
+
+
+class SiteDevice(DeviceTable):
+    name: Label | None = None
+    gateway: Id | None = None
+    worker: Id | None = None
+    zone: Id | None = None
+
+    @property
+    def runs_here(self) -> bool:
+        return self.gateway is None
+
+    @property
+    def owner(self) -> str | None:
+        return zone_owner(self.zone) if self.zone else self.worker
+
+    @model_validator(mode="after")
+    def _check_owner(self) -> Self:
+        if self.worker and self.zone:
+            raise ValueError("give a worker or a zone, not both")
+        if self.zone and driver_type(self.driver).measures != "noise":
+            raise ValueError(f"{self.driver} measures a pulse, so it needs a worker, not a zone")
+        return self
+
+
+TableT = TypeVar("TableT", bound=DeviceTable)
+
+
+def _refuse_repeats(values: Iterable[str], what: str) -> None:
+    for value, count in Counter(values).items():
+        if count > 1:
+            raise ValueError(f"two devices have the same {what}, {value}")
+
+
+def distinct(devices: tuple[TableT, ...]) -> tuple[TableT, ...]:
+    _refuse_repeats((device.id for device in devices), "id")
+    _refuse_repeats((d.address.lower() for d in devices if d.address and d.runs_here), "address")
+    return devices
+
+
+def _one_each(devices: tuple[SiteDevice, ...]) -> tuple[SiteDevice, ...]:
+    jobs = (f"the {driver_type(d.driver).measures} of {d.owner}" for d in devices if d.owner)
+    _refuse_repeats(jobs, "job")
+    return devices
+
+
+SiteDevices = Annotated[tuple[SiteDevice, ...], AfterValidator(distinct), AfterValidator(_one_each)]

@@ -1,0 +1,1 @@
+"""The site's devices: who has which, and keeping each one running."""

@@ -1,0 +1,217 @@
+"""Runs each device of this box for its owner, and knows how every device is doing."""
+
+import asyncio
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ppgmon.errors import InputError
+from ppgmon_drivers.driver import Driver
+from ppgmon_drivers.frames import Frame
+from ppgmon_drivers.registry import driver_type
+from ppgmon_services.devices.book import NEVER_HANDED, Device, DeviceBook, Handover
+from ppgmon_services.devices.runner import Runner
+from ppgmon_services.devices.state import Condition, DeviceMessage, DeviceState
+from ppgmon_services.monitor.part import Part
+from ppgmon_services.names import zone_of
+from ppgmon_services.storage.journal import Entry
+from ppgmon_services.times import rfc3339
+
+if TYPE_CHECKING:
+    from ppgmon_drivers.scan import Scan
+    from ppgmon_services.service import Service
+
+REPORT_S = 1.0
+MAX_UNCOMMITTED_FRAMES = 64
+"""Beyond this a driver waits for the journal, while its link holds what arrives."""
+REFUSAL_SHOWN_S = 10.0
+GATEWAY_SILENT_S = 10.0
+
+
+class _Running(NamedTuple):
+    setup: object
+    """Whatever needs a fresh driver when it changes."""
+    runner: Runner
+
+
+class Devices(Part):
+    name = "devices"
+
+    def __init__(self, service: "Service") -> None:
+        self.book = DeviceBook(
+            service.database,
+            service.clock,
+            service.crew,
+            service.safety.assignments,
+            service.settings.retention.history_days,
+        )
+        self.gateways: dict[str, dict[str, Any]] = {}
+        """What each gateway last said of its spool."""
+        self._service = service
+        self._running: dict[str, _Running] = {}
+        self._stopping: set[asyncio.Task[None]] = set()
+        self._reported: dict[str, tuple[float, Condition]] = {}
+        self._refused: Counter[str] = Counter()
+        self._refusals: dict[str, tuple[float, str]] = {}
+        self._shown: dict[str, DeviceState] = {}
+        self._scan: asyncio.Task[Scan] | None = None
+
+    def configure(self) -> None:
+        """A command may run without the configuration file, and must not undo what it says."""
+        if not self._service.passive:
+            self.book.configure(self._service.settings.devices)
+
+    def state(self, device: Device) -> DeviceState:
+        handover = self.book.current(device.id)
+        zone = zone_of(handover.owner or "")
+        condition = self._condition(device, handover)
+        refused_s, why = self._refusals.get(device.id, (0.0, ""))
+        if why and time.monotonic() - refused_s < REFUSAL_SHOWN_S:
+            message = ". ".join(filter(None, (f"Not recorded: {why}", condition.message)))
+            condition = condition.model_copy(update={"message": message})
+        return DeviceState(
+            **dict(device),
+            worker=None if zone else handover.owner,
+            zone=zone,
+            since=None if handover is NEVER_HANDED else rfc3339(handover.start_s),
+            status=condition,
+            refused_frames=self._refused[device.id],
+        )
+
+    def status(self) -> dict[str, Any]:
+        shown = list(self._shown.values())
+        connected = sum(state.status.connected for state in shown)
+        refused = sum(state.refused_frames for state in shown)
+        counts = {"devices": len(shown), "connected": connected, "refused_frames": refused}
+        return counts | {"gateways": dict(self.gateways)}
+
+    def report(self, device_id: str, condition: Condition) -> None:
+        """What a gateway says of one of its devices."""
+        self._reported[device_id] = (time.monotonic(), condition)
+
+    def refuse(self, device_id: str, why: str) -> None:
+        self._refused[device_id] += 1
+        self._refusals[device_id] = (time.monotonic(), why)
+
+    async def scan(self, seconds: float) -> "Scan":
+        """Callers share a scan that is under way: each one keeps devices from connecting."""
+        from ppgmon_drivers.scan import scan
+
+        if self._scan is None or self._scan.done():
+            self._scan = asyncio.create_task(scan(seconds))
+        return await asyncio.shield(self._scan)
+
+    async def run(self) -> None:
+        changed = asyncio.Event()
+        self.book.on_change = _from_any_thread(changed.set)
+        try:
+            while True:
+                changed.clear()
+                devices = self.book.all()
+                self._reconcile([device for device in devices if device.gateway is None])
+                self._publish(devices)
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(REPORT_S):
+                        await changed.wait()
+        finally:
+            self._reconcile([])
+            await asyncio.gather(*self._stopping)
+
+    def _reconcile(self, devices: Sequence[Device]) -> None:
+        """A hand-over makes a fresh driver, so that nothing it holds can reach the next owner."""
+        earlier, running = dict(self._running), {}
+        for device in devices:
+            handover = self.book.current(device.id)
+            setup = _setup(device, handover)
+            now = earlier.pop(device.id, None)
+            if now is None or now.setup != setup:
+                take = partial(self._take, device.id, handover, deque())
+                after = now.runner if now else None
+                runner = Runner(device.id, partial(_make, device), take, self._service.clock, after)
+                now = _Running(setup, runner)
+            running[device.id] = now
+        self._running = running
+        for gone in earlier.values():
+            task = asyncio.create_task(gone.runner.stopped())
+            self._stopping.add(task)
+            task.add_done_callback(self._stopping.discard)
+
+    async def _take(
+        self, device_id: str, handover: Handover, uncommitted: deque[Future[int]], frame: Frame
+    ) -> None:
+        if handover.owner is None or handover != self.book.current(device_id):
+            return
+        try:
+            entry = self._admit(handover.owner, replace(frame, stream=handover.stream))
+            uncommitted.append(self._service.pipeline.submit([entry], patient=True))
+            while uncommitted and (
+                uncommitted[0].done() or len(uncommitted) > MAX_UNCOMMITTED_FRAMES
+            ):
+                await asyncio.wrap_future(uncommitted.popleft())
+        except InputError as error:
+            self.refuse(device_id, str(error))
+
+    def _admit(self, owner: str, frame: Frame) -> Entry:
+        # After this box's clock is set back, a driver's times run ahead of it on purpose. The
+        # worker must still be watched, so the frame is checked as if it ended now at the latest.
+        ahead_s = max(0.0, frame.end_s - self._service.clock())
+        entry = self._service.admit(owner, replace(frame, start_s=frame.start_s - ahead_s))
+        return replace(entry, frame=frame)
+
+    def _condition(self, device: Device, handover: Handover) -> Condition:
+        if device.gateway is not None:
+            heard_s, condition = self._reported.get(device.id, (None, Condition()))
+            if heard_s is not None and time.monotonic() - heard_s < GATEWAY_SILENT_S:
+                return condition
+            return Condition(message=f"Not heard from the gateway '{device.gateway}'")
+        running = self._running.get(device.id)
+        if running is None or running.setup != _setup(device, handover):
+            return Condition(message="Starting")
+        return Condition.model_validate(running.runner.status)
+
+    def _publish(self, devices: Sequence[Device]) -> None:
+        live, now = self._service.live, rfc3339(self._service.clock())
+        earlier, self._shown = self._shown, {device.id: self.state(device) for device in devices}
+        for device_id, old in earlier.items():
+            new = self._shown.get(device_id)
+            if new is None or new.worker != old.worker:
+                # Whoever follows only the last wearer learns that it has gone, and no more.
+                gone = {"worker": None, "zone": None, "status": Condition()}
+                message = DeviceMessage(
+                    worker=old.worker,
+                    time=now,
+                    device=old.model_copy(update=gone),
+                    removed=new is None,
+                )
+                live.forget(old.worker, f"device:{device_id}")
+                live.publish(message.model_dump())
+            if new is None:
+                for kept in (self._reported, self._refused, self._refusals):
+                    kept.pop(device_id, None)
+        for device_id, new in self._shown.items():
+            if new != earlier.get(device_id):
+                message = DeviceMessage(worker=new.worker, time=now, device=new)
+                live.publish(message.model_dump(), keep=f"device:{device_id}")
+
+
+def _setup(device: Device, handover: Handover) -> object:
+    return device.driver, device.address, device.options, handover
+
+
+def _make(device: Device) -> Driver:
+    return driver_type(device.driver).create(device.address, device.options)
+
+
+def _from_any_thread(callback: Callable[[], None]) -> Callable[[], None]:
+    loop = asyncio.get_running_loop()
+
+    def call() -> None:
+        with suppress(RuntimeError):  # the loop has closed
+            loop.call_soon_threadsafe(callback)
+
+    return call

@@ -1,0 +1,72 @@
+"""Keeps one driver going, in the service or on a gateway."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from contextlib import aclosing
+
+from ppgmon.errors import InputError
+from ppgmon_drivers.driver import DeviceStatus, Driver
+from ppgmon_drivers.frames import Frame
+from ppgmon_drivers.hardware import Hardware
+from ppgmon_services.times import Clock
+
+log = logging.getLogger(__name__)
+
+RESTART_S = 15.0
+
+
+class Runner:
+    """Hardware reconnects by itself; this makes any driver afresh if it raises."""
+
+    def __init__(
+        self,
+        device_id: str,
+        make: Callable[[], Driver],
+        take: Callable[[Frame], Awaitable[None]],
+        clock: Clock,
+        after: "Runner | None" = None,
+    ) -> None:
+        """It starts once ``after``, which it stops, has let go of the device."""
+        self.status = DeviceStatus(message="Starting")
+        self._id, self._make, self._take, self._clock = device_id, make, take, clock
+        self._after = after
+        if after is not None:
+            after.stop()
+        self.task = asyncio.create_task(self._run(), name=f"device {device_id}")
+
+    def stop(self) -> None:
+        # A second cancellation would cut the disconnect short.
+        if not self.task.cancelling():
+            self.task.cancel()
+
+    async def stopped(self) -> None:
+        self.stop()
+        await self._wait_for_earlier()
+        await asyncio.wait([self.task])
+
+    async def _wait_for_earlier(self) -> None:
+        if self._after is not None:
+            await self._after.stopped()
+            self._after = None
+
+    async def _run(self) -> None:
+        await self._wait_for_earlier()
+        while True:
+            try:
+                return await self._drive()
+            except (InputError, OSError) as error:
+                self.status = DeviceStatus(message=str(error))
+            except Exception as error:
+                log.exception("the driver of %s failed", self._id)
+                self.status = DeviceStatus(message=f"The driver failed ({error!r}): see the log")
+            await asyncio.sleep(RESTART_S)
+
+    async def _drive(self) -> None:
+        driver = self._make()
+        if isinstance(driver, Hardware):
+            driver.clock = self._clock
+        self.status = driver.status
+        async with aclosing(driver.frames()) as frames:
+            async for frame in frames:
+                await self._take(frame)
