@@ -124,8 +124,8 @@ class Tally:
         """The dose at the end of each second of a block."""
         row = _SCHEME_ROWS[scheme]
         before = float(self._rows[: (block_s - self._start_s) // BLOCK_S, row].sum())
-        doses: Floats = doses_percent(heard.levels_dba, heard.measured_s)[row]
-        return before + doses.cumsum()
+        running: Floats = doses_percent(heard.levels_dba, heard.measured_s)[row].cumsum() + before
+        return running
 
     def block_reaching_s(self, scheme: SchemeName, dose_percent: float) -> int | None:
         """The start of the block in which the dose was reached."""

@@ -1,0 +1,105 @@
+"""Alerts: list, acknowledge and mute."""
+
+import math
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, Field
+
+from ppgmon.alerts.lifecycle import Alert
+from ppgmon.alerts.rules import RULES
+from ppgmon_services.access.policy import Principal, Right
+from ppgmon_services.api.depends import Responder, TheService, Viewer
+from ppgmon_services.api.fields import Body, Time
+from ppgmon_services.errors import NotFoundError
+from ppgmon_services.names import Id
+from ppgmon_services.safety.alert_view import AlertView, without_physiology
+from ppgmon_services.service import Service
+from ppgmon_services.times import HOUR_S
+
+router = APIRouter(tags=["alerts"])
+
+MAX_PAGE = 5000
+MAX_MUTE_S = 12 * HOUR_S
+
+
+class AlertPage(BaseModel):
+    alerts: list[AlertView]
+    more: bool = Field(description="Ask again with a larger `offset` for the rest.")
+
+
+class Acknowledgement(Body):
+    note: str = Field(default="", max_length=1000)
+
+
+class Muting(Body):
+    duration_s: float = Field(ge=0, le=MAX_MUTE_S, description="0 ends the mute.")
+
+
+@router.get("/alerts")
+def list_alerts(
+    service: TheService,
+    caller: Viewer,
+    worker: Annotated[str, Query(max_length=64)] = "",
+    rule: Id | None = None,
+    active: bool | None = None,
+    acknowledged: bool | None = None,
+    start: Time | None = None,
+    end: Time | None = None,
+    limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 1000,
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+) -> AlertPage:
+    """Those that were active at any time from `start` to `end`, newest first."""
+    worker_id = worker or caller.worker
+    caller.require(Right.STATUS, worker_id)
+    if rule in RULES and RULES[rule].category == "health":
+        caller.require(Right.PHYSIOLOGY)
+    service.settle(None if service.safety.assignments.has_any(worker) else worker_id)
+    found = service.safety.alerts.search(
+        worker_id=worker_id,
+        rule=rule,
+        active=active,
+        acknowledged=acknowledged,
+        start_s=start.timestamp() if start else -math.inf,
+        end_s=end.timestamp() if end else math.inf,
+        limit=limit + 1,
+        offset=offset,
+    )
+    shown = [_shown(service, caller, alert) for alert in found[:limit]]
+    return AlertPage(alerts=shown, more=len(found) > limit)
+
+
+@router.get("/alerts/{alert_id}")
+def get_alert(alert_id: Id, service: TheService, caller: Viewer) -> AlertView:
+    return _shown(service, caller, _reachable(service, caller, alert_id))
+
+
+@router.post("/alerts/{alert_id}/acknowledge")
+def acknowledge(
+    alert_id: Id, service: TheService, caller: Responder, body: Acknowledgement | None = None
+) -> AlertView:
+    """Say that someone is dealing with it. It stays active until its cause has gone."""
+    _reachable(service, caller, alert_id)
+    alert = service.safety.alerts.acknowledge(alert_id, caller.name, body.note if body else "")
+    return _shown(service, caller, alert)
+
+
+@router.post("/alerts/{alert_id}/mute")
+def mute(alert_id: Id, body: Muting, service: TheService, caller: Responder) -> AlertView:
+    """Send nothing for this worker and rule for a while, unless it grows more severe."""
+    _reachable(service, caller, alert_id)
+    return _shown(
+        service, caller, service.safety.alerts.mute(alert_id, body.duration_s, caller.name)
+    )
+
+
+def _reachable(service: Service, caller: Principal, alert_id: str) -> Alert:
+    alert = service.safety.alerts.get(alert_id)
+    if not caller.sees(alert.worker):
+        raise NotFoundError("there is no such alert")
+    return alert
+
+
+def _shown(service: Service, caller: Principal, alert: Alert) -> AlertView:
+    view = service.safety.alerts.view(alert)
+    return AlertView(**(view if caller.has(Right.PHYSIOLOGY) else without_physiology(view)))

@@ -1,0 +1,144 @@
+"""Who is told of alerts, and what became of each message."""
+
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, Field
+
+from ppgmon.alerts.rules import Severity
+from ppgmon_services.api.depends import Admin, Operator, TheService
+from ppgmon_services.config.webhooks import Phone, Receiver, Webhook
+from ppgmon_services.delivery.receivers import ReceiverKind, kind_of
+from ppgmon_services.names import Id
+from ppgmon_services.safety.alert_view import TIME, time_or_none
+from ppgmon_services.service import Service
+from ppgmon_services.times import rfc3339
+
+router = APIRouter(tags=["delivery"])
+
+
+class ReceiverView(BaseModel):
+    id: str
+    kind: ReceiverKind
+    target: str = Field(description="The scheme, and a webhook's host. The rest may be secret.")
+    configured: bool = Field(description="It is in the configuration file, and only goes there.")
+    signed: bool
+    min_severity: Severity
+    crews: list[str]
+    workers: list[str]
+    escalation_only: bool
+    physiology: bool
+    names: bool
+    pending: int
+    failing: bool
+
+
+class NewReceiver(ReceiverView):
+    secret: str | None = Field(description="A webhook's signing secret, shown only this once.")
+
+
+class ReceiverList(BaseModel):
+    receivers: list[ReceiverView]
+
+
+class Trial(BaseModel):
+    receiver: str
+    delivered: bool
+    result: str
+
+
+class Delivery(BaseModel):
+    id: int
+    receiver: str
+    message: str = Field(description="The `webhook-id`, the same on every attempt.")
+    type: str
+    alert: str | None
+    worker: str | None
+    state: Literal["pending", "delivered", "dropped"]
+    attempts: int
+    result: str | None
+    queued_at: str = TIME
+    tried_at: str | None = TIME
+
+
+class DeliveryLog(BaseModel):
+    deliveries: list[Delivery]
+
+
+@router.get("/receivers")
+def list_receivers(service: TheService, _: Operator) -> ReceiverList:
+    return ReceiverList(receivers=_views(service))
+
+
+@router.post("/receivers/webhooks", status_code=201)
+def add_webhook(body: Webhook, service: TheService, _: Admin) -> NewReceiver:
+    """With no `secret`, one is made."""
+    return _add(service, body)
+
+
+@router.post("/receivers/phones", status_code=201)
+def add_phone(body: Phone, service: TheService, _: Admin) -> NewReceiver:
+    """`url` is any of Apprise's."""
+    return _add(service, body)
+
+
+@router.delete("/receivers/{receiver_id}", status_code=204)
+def remove_receiver(receiver_id: Id, service: TheService, _: Admin) -> None:
+    service.safety.outbox.receivers.remove(receiver_id)
+
+
+@router.post("/receivers/{receiver_id}/test")
+async def send_test(receiver_id: Id, service: TheService, _: Operator) -> Trial:
+    """Send a test message, and wait for the receiver's answer."""
+    outcome = await service.safety.outbox.test(receiver_id)
+    return Trial(receiver=receiver_id, delivered=outcome.delivered, result=outcome.result)
+
+
+@router.get("/deliveries")
+def deliveries(
+    service: TheService,
+    _: Operator,
+    receiver: Id | None = None,
+    before: Annotated[int | None, Query(ge=1, le=2**53, description="An `id`, to page.")] = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+) -> DeliveryLog:
+    """Newest first."""
+    entries = [
+        Delivery(**row, queued_at=rfc3339(row["queued_s"]), tried_at=time_or_none(row["tried_s"]))
+        for row in map(dict, service.safety.outbox.log(receiver, before, limit))
+    ]
+    return DeliveryLog(deliveries=entries)
+
+
+def _add(service: Service, receiver: Receiver) -> NewReceiver:
+    receivers = service.safety.outbox.receivers
+    receiver_id = receivers.add(receiver)
+    stored = receivers.get(receiver_id)
+    secret = stored.secret if isinstance(stored, Webhook) else None
+    view = next(view for view in _views(service) if view.id == receiver_id)
+    return NewReceiver(**dict(view), secret=secret.get_secret_value() if secret else None)
+
+
+def _views(service: Service) -> list[ReceiverView]:
+    outbox = service.safety.outbox
+    pending, failing = outbox.pending(), outbox.failing(service.clock())
+    return [
+        ReceiverView(
+            **receiver.model_dump(exclude={"url", "secret", "name"}),
+            id=receiver_id,
+            kind=kind_of(receiver),
+            target=_target(receiver),
+            configured=receiver_id in outbox.receivers.configured,
+            signed=isinstance(receiver, Webhook) and receiver.secret is not None,
+            pending=pending.get(receiver_id, 0),
+            failing=receiver_id in failing,
+        )
+        for receiver_id, receiver in outbox.receivers.all.items()
+    ]
+
+
+def _target(receiver: Receiver) -> str:
+    url = receiver.url.get_secret_value()
+    host = urlsplit(url).netloc.rpartition("@")[2] if isinstance(receiver, Webhook) else ""
+    return f"{url.partition('://')[0][:20]}://{host}"

@@ -1,0 +1,1 @@
+"""Gets alerts to webhooks and phones, at least once."""

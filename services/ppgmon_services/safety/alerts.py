@@ -1,0 +1,251 @@
+"""Keeps the alerts. Each change is stored with its outbox entries, in one transaction."""
+
+import math
+import sqlite3
+from collections.abc import Sequence
+from dataclasses import asdict, fields, replace
+from functools import partial
+from typing import Any
+
+from ppgmon.alerts import lifecycle
+from ppgmon.alerts.lifecycle import Alert, Mute, Pacing, Step
+from ppgmon.alerts.rules import RULES, Rule
+from ppgmon_services.config.settings import Settings
+from ppgmon_services.delivery.outbox import Outbox
+from ppgmon_services.errors import NotFoundError
+from ppgmon_services.monitor.crew import Crew
+from ppgmon_services.monitor.live import Live
+from ppgmon_services.monitor.part import Part
+from ppgmon_services.safety.alert_view import alert_view
+from ppgmon_services.safety.rulebook import SITE, RuleBook
+from ppgmon_services.storage.database import Database
+from ppgmon_services.times import DAY_S, Clock
+
+_SAVE = f"REPLACE INTO alerts VALUES ({', '.join(f':{field.name}' for field in fields(Alert))})"
+
+
+class AlertBook(Part):
+    name = "alerts"
+
+    def __init__(
+        self,
+        database: Database,
+        clock: Clock,
+        settings: Settings,
+        crew: Crew,
+        rules: RuleBook,
+        outbox: Outbox,
+        live: Live,
+    ) -> None:
+        self.pacing = Pacing(settings.alerts.repeat_s, settings.alerts.escalate_s)
+        self._keep_s = settings.retention.alert_days * DAY_S
+        self._database = database
+        self._clock = clock
+        self._crew = crew
+        self._rules = rules
+        self._outbox = outbox
+        self._live = live
+        self._open: dict[tuple[str | None, str], Alert] = {}
+        self._mutes: dict[tuple[str | None, str], Mute] = {}
+
+    def load(self) -> None:
+        self._open = {(a.worker, a.rule): a for a in self._select("cleared_s IS NULL")}
+        self._mutes = {
+            (row["worker"] or None, row["rule"]): Mute(row["until_s"], row["severity"])
+            for row in self._database.query("SELECT * FROM mutes")
+        }
+        for alert in self._open.values():
+            self._publish(alert)
+
+    def set_condition(
+        self, rule: str, active: bool, detail: str = "", *, worker_id: str | None = None
+    ) -> None:
+        """Raise or clear a technical alert, such as ``disk_low``. Call as often as you like.
+
+        Safe from any thread. A call that changes nothing writes nothing.
+        """
+        if active == ((worker_id, rule) in self._open):
+            return
+        with self._database.transaction():
+            now_s, alert = self._clock(), self.open(worker_id, rule)
+            limits = self._rules.rule(worker_id, rule, now_s)
+            if alert and not active:
+                self.apply(lifecycle.clear(alert, max(now_s, alert.raised_s)))
+            elif active and not alert and limits.enabled:
+                # The clock may be what is wrong, and come to the same time twice.
+                while self.find(lifecycle.alert_id(worker_id, rule, now_s)):
+                    now_s += 0.001
+                self.apply(self.announce(replace(draft(worker_id, limits, now_s), detail=detail)))
+
+    def open(self, worker_id: str | None, rule: str) -> Alert | None:
+        return self._open.get((worker_id, rule))
+
+    def all_open(self) -> list[Alert]:
+        return list(self._open.values())
+
+    def find(self, alert_id: str) -> Alert | None:
+        return next(iter(self._select("id = ?", (alert_id,))), None)
+
+    def get(self, alert_id: str) -> Alert:
+        if alert := self.find(alert_id):
+            return alert
+        raise NotFoundError("there is no such alert")
+
+    def cleared_since(self, worker_id: str, rule: str, start_s: float) -> list[Alert]:
+        return self._select(
+            "worker = ? AND rule = ? AND cleared_s >= ?", (worker_id, rule, start_s)
+        )
+
+    def search(
+        self,
+        *,
+        worker_id: str | None = None,
+        rule: str | None = None,
+        active: bool | None = None,
+        acknowledged: bool | None = None,
+        start_s: float = -math.inf,
+        end_s: float = math.inf,
+        limit: int = -1,
+        offset: int = 0,
+    ) -> list[Alert]:
+        """Those active at any time in the span, newest first."""
+        terms = ["raised_s <= ?", "(cleared_s IS NULL OR cleared_s >= ?)"]
+        values: list[Any] = [end_s, start_s]
+        if worker_id is not None:
+            terms.append("worker = ?")
+            values.append(worker_id)
+        if rule is not None:
+            terms.append("rule = ?")
+            values.append(rule)
+        if active is not None:
+            terms.append(f"cleared_s IS {'' if active else 'NOT'} NULL")
+        if acknowledged is not None:
+            terms.append(f"acknowledged_s IS {'NOT' if acknowledged else ''} NULL")
+        order = " ORDER BY raised_s DESC, id LIMIT ? OFFSET ?"
+        return self._select(" AND ".join(terms) + order, [*values, limit, offset])
+
+    def view(self, alert: Alert) -> dict[str, Any]:
+        now_s, mute = self._clock(), self._mutes.get((alert.worker, alert.rule))
+        muted_until_s = mute.until_s if mute and lifecycle.is_muted(alert, now_s, mute) else None
+        known = alert.worker is not None and alert.worker in self._crew
+        simulated = known and self._crew.get(alert.worker or SITE).simulated
+        rule = self._rules.rule(None, alert.rule, now_s)
+        return alert_view(alert, rule, muted_until_s, simulated)
+
+    def announce(self, alert: Alert) -> Step:
+        now_s = self._clock()
+        alert = replace(alert, late=now_s - alert.raised_s > self.pacing.late_s)
+        return lifecycle.announce(alert, now_s, self._mutes.get((alert.worker, alert.rule)))
+
+    def apply(self, step: Step) -> Alert:
+        """Store the alert and queue its notices, within the open transaction."""
+        alert, notices = step
+        with self._database.transaction() as connection:
+            connection.execute(_SAVE, asdict(alert) | {"worker": alert.worker or SITE})
+            for notice in notices:
+                self._outbox.add(notice, self.view(alert))
+            key = alert.worker, alert.rule
+            held = self._open.get(key)
+            # A late episode that is already over passes through without displacing the open one.
+            if held is None or held.id == alert.id:
+                self._open.pop(key, None)
+                if alert.active:
+                    self._open[key] = alert
+            self._publish(alert, notices[-1].event if notices else None)
+        return alert
+
+    def acknowledge(self, alert_id: str, by: str, note: str = "") -> Alert:
+        with self._database.transaction():
+            return self.apply(lifecycle.acknowledge(self.get(alert_id), self._clock(), by, note))
+
+    def mute(self, alert_id: str, duration_s: float, by: str) -> Alert:
+        """Silence this alert, and its like for the same worker. Zero ends the mute."""
+        with self._database.transaction() as connection:
+            alert = self.get(alert_id)
+            mute = Mute(self._clock() + duration_s, alert.severity)
+            row = alert.worker or SITE, alert.rule, mute.until_s, mute.severity, by
+            connection.execute("REPLACE INTO mutes VALUES (?, ?, ?, ?, ?)", row)
+            self._mutes[alert.worker, alert.rule] = mute
+            self._publish(self.open(alert.worker, alert.rule) or alert)
+        return alert
+
+    def tick(self, now_s: float) -> None:
+        for key in [key for key, mute in self._mutes.items() if mute.until_s <= now_s]:
+            self._end_mute(*key)
+        for key, alert in list(self._open.items()):
+            if self._rules.rule(*key, now_s).enabled:
+                step = lifecycle.tick(alert, now_s, self.pacing, self._mutes.get(key))
+            else:
+                step = lifecycle.clear(replace(alert, detail="The rule was switched off."), now_s)
+            if step[0] is not alert:
+                self.apply(step)
+        failing = self._outbox.failing(now_s)
+        self.set_condition("delivery_failing", bool(failing), f"No answer: {', '.join(failing)}.")
+
+    def status(self) -> dict[str, Any]:
+        alerts = self.all_open()
+        return {
+            "active": len(alerts),
+            "unacknowledged": sum(alert.acknowledged_s is None for alert in alerts),
+        }
+
+    def prune(self, now_s: float) -> None:
+        with self._database.transaction() as connection:
+            connection.execute("DELETE FROM alerts WHERE cleared_s < ?", (now_s - self._keep_s,))
+
+    def export(self, worker_id: str) -> dict[str, Any]:
+        return {"alerts": [self.view(alert) for alert in self.search(worker_id=worker_id)]}
+
+    def erase(self, worker_id: str) -> list[str]:
+        with self._database.transaction() as connection:
+            for table in ("alerts", "mutes"):
+                connection.execute(f"DELETE FROM {table} WHERE worker = ?", (worker_id,))
+            for rule in RULES:
+                self._mutes.pop((worker_id, rule), None)
+                if alert := self._open.pop((worker_id, rule), None):
+                    self._live.forget(worker_id, f"alert:{alert.id}")
+        return []
+
+    def _end_mute(self, worker_id: str | None, rule: str) -> None:
+        with self._database.transaction() as connection:
+            key = worker_id or SITE, rule
+            connection.execute("DELETE FROM mutes WHERE worker = ? AND rule = ?", key)
+        del self._mutes[worker_id, rule]
+        if alert := self.open(worker_id, rule):
+            self._publish(alert)
+
+    def _publish(self, alert: Alert, event: str | None = None) -> None:
+        message = {"type": "alert", "event": event, **self.view(alert)}
+        key = f"alert:{alert.id}"
+        if alert.active:
+            self._database.after_commit(partial(self._live.publish, message, keep=key))
+        else:
+            self._database.after_commit(partial(self._live.forget, alert.worker, key))
+            self._database.after_commit(partial(self._live.publish, message))
+
+    def _select(self, where: str, values: Sequence[Any] = ()) -> list[Alert]:
+        rows = self._database.query(f"SELECT * FROM alerts WHERE {where}", values)
+        return [_alert_of(row) for row in rows]
+
+
+def draft(worker_id: str | None, rule: Rule, key_s: float) -> Alert:
+    return Alert(
+        id=lifecycle.alert_id(worker_id, rule.name, key_s),
+        worker=worker_id,
+        rule=rule.name,
+        key_s=key_s,
+        severity=rule.severity,
+        title=rule.title,
+        action=rule.action,
+        raised_s=key_s,
+        threshold=rule.threshold if rule.unit else None,
+    )
+
+
+def _alert_of(row: sqlite3.Row) -> Alert:
+    typed: dict[str, Any] = {
+        "worker": row["worker"] or None,
+        "late": bool(row["late"]),
+        "quiet": bool(row["quiet"]),
+    }
+    return Alert(**(dict(row) | typed))

@@ -1,0 +1,100 @@
+"""Every meter's levels by second, in compressed blocks, with the busy ones held in memory."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Iterator
+
+from ppgmon.exposure.levels import BLOCK_S, Block, level_slots, peak_seconds
+from ppgmon_drivers.frames import Frame, Kind
+from ppgmon_services.storage.database import Database
+
+# About 5 kB each: the current and the last block of a thousand meters.
+_CACHED_BLOCKS = 2048
+
+
+class SoundStore:
+    """Use it inside a transaction, and call ``save`` before that ends."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._cache: OrderedDict[tuple[str, int], Block | None] = OrderedDict()
+        self._unsaved: dict[tuple[str, int], Block] = {}
+
+    def forget(self) -> None:
+        self._cache.clear()
+        self._unsaved.clear()
+
+    def add(self, owner: str, frame: Frame) -> list[tuple[int, int]]:
+        """Returns the spans, each within one block, in which something was new."""
+        changed = []
+        timing = frame.start_s, frame.rate_hz, frame.values
+        if frame.kind is Kind.NOISE_DBA:
+            for block_s, first, slots_dba in level_slots(*timing):
+                block = self.block(owner, block_s) or Block.empty()
+                if block.add_levels(first, slots_dba):
+                    self._unsaved[owner, block_s] = block
+                    changed.append((block_s + first, block_s + first + len(slots_dba)))
+        else:
+            for block_s, seconds, peaks_dbc in peak_seconds(*timing):
+                block = self.block(owner, block_s) or Block.empty()
+                if block.add_peaks(seconds, peaks_dbc):
+                    self._unsaved[owner, block_s] = block
+                    changed.append((block_s + int(seconds[0]), block_s + int(seconds[-1]) + 1))
+        return changed
+
+    def save(self) -> None:
+        rows = [(*key, block.to_bytes()) for key, block in self._unsaved.items()]
+        with self._database.transaction() as connection:
+            connection.executemany(
+                "INSERT INTO sound_blocks VALUES (?, ?, ?)"
+                " ON CONFLICT DO UPDATE SET levels = excluded.levels",
+                rows,
+            )
+        for key, block in self._unsaved.items():
+            self._remember(key, block)
+        self._unsaved.clear()
+
+    def block(self, owner: str, start_s: int) -> Block | None:
+        key = owner, start_s
+        if key in self._unsaved:
+            return self._unsaved[key]
+        if key in self._cache:
+            return self._cache[key]
+        sql = "SELECT levels FROM sound_blocks WHERE owner = ? AND start_s = ?"
+        rows = self._database.query(sql, key)
+        block = Block.from_bytes(rows[0][0]) if rows else None
+        self._remember(key, block)
+        return block
+
+    def starts_s(self, owner: str, start_s: float, end_s: float) -> list[int]:
+        """The saved blocks that touch a span."""
+        rows = self._database.query(
+            "SELECT start_s FROM sound_blocks WHERE owner = ? AND start_s > ? AND start_s < ?",
+            (owner, start_s - BLOCK_S, end_s),
+        )
+        return [row[0] for row in rows]
+
+    def delete_before(self, owner: str, time_s: float) -> None:
+        with self._database.transaction() as connection:
+            sql = "DELETE FROM sound_blocks WHERE owner = ? AND start_s < ?"
+            if connection.execute(sql, (owner, time_s)).rowcount:
+                self.forget()
+
+    def export(self, owner: str) -> Iterator[tuple[int, str, str]]:
+        """Each block's start, levels and peaks; the values as text, a second each."""
+        sql = "SELECT start_s, levels FROM sound_blocks WHERE owner = ? ORDER BY start_s"
+        for start_s, stored in self._database.query(sql, (owner,)):
+            block = Block.from_bytes(stored)
+            levels, peaks = (
+                ",".join("" if math.isnan(db) else f"{db:.1f}" for db in column.tolist()).rstrip(
+                    ","
+                )
+                for column in (block.levels_dba, block.peaks_dbc)
+            )
+            yield start_s, levels, peaks
+
+    def _remember(self, key: tuple[str, int], block: Block | None) -> None:
+        self._cache[key] = block
+        self._cache.move_to_end(key)
+        if len(self._cache) > _CACHED_BLOCKS:
+            self._cache.popitem(last=False)
