@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -115,7 +115,8 @@ def open_edf(path: Path, options: ReadOptions, *, bdf: bool = False) -> Recordin
         start_s = None
         if not described.startswith(("Startdate X", "Startdate not")):
             moment = datetime.combine(edf.startdate, edf.starttime)
-            start_s = _local_start_s(moment, options, remarks)
+            utc_s = moment.replace(tzinfo=UTC).timestamp()
+            start_s = utc_s if own else _local_start_s(moment, options, remarks)
     name = "BDF" if bdf else "EDF"
     return _recording(name, channels, start_s, options, remarks, inverted=False if own else None)
 

@@ -55,12 +55,9 @@ def choose_pulse(columns: Sequence[Column]) -> Column:
         waves = [column for column, rank in ranks.items() if rank >= 0 and _is_wave(column)]
         # A vague name decides only between columns that do not both look like a pulse.
         found = waves or found
-    for keep in (
-        lambda column: len(set(column.finite.tolist())) > 1,
-        lambda column: not column.has(_DERIVED_WORDS),
-        lambda column: not column.has("uncal"),
-    ):
-        found = [column for column in found if keep(column)] or found
+    found = [column for column in found if len(np.unique(column.finite)) > 1] or found
+    for lesser in (_DERIVED_WORDS, "uncal"):
+        found = [column for column in found if not column.has(lesser)] or found
     return the_only(found, "the pulse")
 
 

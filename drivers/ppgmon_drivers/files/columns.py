@@ -101,12 +101,13 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:40]) for name in names[:shown]) + more
 
 
-def the_only(candidates: Sequence[Column], what: str, flag: str = "--column") -> Column:
+def the_only(candidates: Sequence[Column], what: str) -> Column:
     """The one candidate. Several are never settled by a guess."""
     if len(candidates) == 1:
         return candidates[0]
     labels = [column.label for column in candidates]
     numbers = ", ".join(str(column.index + 1) for column in candidates[:12])
     raise InputError(
-        f"{what} could be any of {listed(labels)}: choose with {flag} NAME, or its number ({numbers})"
+        f"{what} could be any of {listed(labels)}: "
+        f"choose with --column NAME, or its number ({numbers})"
     )

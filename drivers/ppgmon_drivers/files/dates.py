@@ -149,7 +149,7 @@ class DateParser:
     ) -> Floats:
         def field(name: str) -> Floats:
             first, stop = spans.get(name, (0, 0))
-            return digits[:, first:stop] @ 10.0 ** np.arange(stop - first - 1, -1, -1)
+            return np.asarray(digits[:, first:stop] @ 10.0 ** np.arange(stop - first - 1, -1, -1))
 
         def text(name: str) -> str:
             return example[slice(*spans.get(name, (0, 0)))].lower()

@@ -62,8 +62,16 @@ def recognise(table: Delimited, options: ReadOptions) -> Dialect:
         return replace(dialect, name="Shimmer")
     elif preamble and preamble[0].startswith("XL2 "):
         return replace(dialect, name="NTi XL2", stamps_end=True)
-    elif any(re.match(r"#\s*raw_light:\s*(true|yes|1)", line, re.I) for line in preamble):
-        return replace(dialect, raw_light=True)
+    elif any(line.startswith("# format: ppgmon-record") for line in preamble):
+        said = {line.strip(' ,;\t"') for line in preamble}
+        raw_light = "# raw_light: true" in said
+        return replace(
+            dialect,
+            name="ppgmon record",
+            inverted=False,
+            raw_light=raw_light,
+            stamps_end="interval_ms" in names,
+        )
     return dialect
 
 

@@ -49,7 +49,9 @@ def open_intervals(
         if times.start_s is not None:
             start_s = times.start_s
         elif start_s is not None and dialect.stamps_end:
-            start_s += times.seconds[0] - np.nan_to_num(intervals_ms[0]) / 1000
+            start_s += float(times.seconds[0])
+        if start_s is not None and dialect.stamps_end:
+            start_s -= float(np.nan_to_num(intervals_ms[0])) / 1000
     if gaps_s.any():
         remarks.note(
             f"Gaps in time: {np.count_nonzero(gaps_s):,}, lasting {gaps_s.sum():.6g} s in all."
@@ -86,7 +88,7 @@ def _gaps_s(times_s: Floats, intervals_ms: Floats) -> Floats:
     ahead = sliding_window_view(np.pad(lead_s, (0, _COMPARED_BEATS - 1), "edge"), _COMPARED_BEATS)
     gaps_s, first = np.zeros(len(lead_s)), 0
     for row in np.flatnonzero(steps_s > least_s).tolist():
-        gap_s = ahead[row].min() - lead_s[max(first, row - _COMPARED_BEATS) : row].min()
+        gap_s = ahead[row].min() - np.median(lead_s[max(first, row - 3 * _COMPARED_BEATS) : row])
         if gap_s > least_s:
             gaps_s[row], first = gap_s, row
     return gaps_s

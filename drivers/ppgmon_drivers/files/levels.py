@@ -16,8 +16,10 @@ _SOUND = re.compile(
 )
 _PEAK = re.compile(r"peak|pk\b")
 _STATISTIC = re.compile(
-    r"max|(?<![\d ])min\b|^min\b|\bmin(?:imum)?\b(?<!\d min)|\bl[acz]?[fsn]? ?\d{1,2}\b(?! ?(s|min))"
-    r"|\bl[acz]?e\b|\bsel\b|dose|twa|\blex|\blep|\bl(den|dn)|\d ?k?hz|threshold|limit|range|\d{2,} ?$"
+    r"max|minimum|(?<!\d)(?<!\d )min\b"
+    r"|\bl[acz]?[fsn]? ?\d{1,2}\b(?! ?(s|min))"
+    r"|\bl[acz]?e\b|\bsel\b|dose|twa|\blex|\blep|\bl(den|dn)"
+    r"|\d ?k?hz|threshold|limit|range|\d{2,} ?$"
 )
 _RUNNING = re.compile(r"cumul|running|total|overall|accum|moving|rolling")
 _OTHER_WORDS = "battery temp temperature humidity wind lat lon latitude longitude speed duration"
@@ -102,7 +104,7 @@ def choose_level(columns: Sequence[Column]) -> Column:
 
 
 def _has_size_of_level(column: Column) -> bool:
-    return len(column.finite) > 0 and 20 <= np.median(column.finite) <= 150
+    return len(column.finite) > 0 and 20 <= float(np.median(column.finite)) <= 150
 
 
 def choose_peak(columns: Sequence[Column]) -> Column | None:

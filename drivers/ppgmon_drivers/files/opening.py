@@ -7,7 +7,13 @@ from pathlib import Path
 
 from ppgmon.errors import InputError
 from ppgmon_drivers.files import binary, levels
-from ppgmon_drivers.files.choice import choose_intervals, choose_pulse, is_interval, pulse_rank
+from ppgmon_drivers.files.choice import (
+    choose_acc,
+    choose_intervals,
+    choose_pulse,
+    is_interval,
+    pulse_rank,
+)
 from ppgmon_drivers.files.clock import time_columns
 from ppgmon_drivers.files.columns import Column
 from ppgmon_drivers.files.delimited import Delimited
@@ -117,6 +123,11 @@ def _chosen_column(table: Delimited, dialect: Dialect, options: ReadOptions) -> 
         return table.columns[dialect.pulse_column]
     table.check_width()
     columns = table.columns
+    if choose_acc(columns) and all(pulse_rank(column) < 0 for column in columns):
+        raise InputError(
+            "this file holds an accelerometer and no pulse: give the PPG or BVP file beside it, "
+            "and this one is read with it"
+        )
     if len(columns) > 1:
         times = [c for way in time_columns(table, options) for c in way if pulse_rank(c) < 2]
         columns = [column for column in columns if column not in times] or columns

@@ -42,7 +42,7 @@ def ms_per_unit(intervals: Floats) -> float | None:
     if not len(intervals):
         return None
     low, high = np.percentile(intervals, [20, 80])
-    return next((s for s in (1.0, 1000.0) if 250 <= low * s and high * s <= 2200), None)
+    return next((s for s in (1.0, 1000.0) if low * s >= 250 and high * s <= 2200), None)
 
 
 def looks_like_intervals(values: Floats) -> bool:
@@ -55,7 +55,15 @@ def looks_like_intervals(values: Floats) -> bool:
         return False
     if len(values) < _SHORTEST_WAVE:
         return len(values) < 3 or _roughness(values) > 0.1
-    return _roughness(values) > 0.25 and not _repeats_like_a_pulse(values)
+    return _roughness(values) > 0.25 and not _glides(values) and not _repeats_like_a_pulse(values)
+
+
+def _glides(values: Floats) -> bool:
+    """Each step of a sampled wave follows on from the last, and the steps vary much in size."""
+    steps = np.diff(values)
+    same_way = np.sign(steps[1:]) * np.sign(steps[:-1])
+    sinuous = np.percentile(np.abs(steps), 95) < 2.5 * np.median(np.abs(steps))
+    return bool(np.mean(same_way) > 0.33 and not sinuous)
 
 
 def _roughness(values: Floats) -> float:

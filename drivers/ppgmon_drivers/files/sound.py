@@ -1,4 +1,4 @@
-"""Sound-level logs. Each level holds until the next row, unless that comes late: then a gap opens."""
+"""Sound-level logs. A level holds until the next row; if that is late, a gap opens."""
 
 import re
 from collections.abc import Iterator
@@ -44,7 +44,7 @@ def open_levels(
         remarks.note(f"Peak: {peak.label!r}.")
     columns = [level, peak] if peak else [level]
     values = _read_levels(table, columns, progress)
-    start_s = dialect.start_s
+    start_s, exact = dialect.start_s, True
     if ways := time_columns(table, options, columns):
         clock = Clock(table, ways[0], options, _plausible_step)
         times = clock.read(level)
@@ -52,6 +52,7 @@ def open_levels(
         times_s, values = times.seconds[order], values[order]
         spans_s = _stated_spans_s(table, ways, level, options, times.seconds)
         if spans_s is None:
+            exact = False
             starts_s, spans_s = _spans_s(times_s, dialect.rate_hz or options.fs_hz)
             if dialect.stamps_end or ways[0][-1].has("end stop"):
                 starts_s = starts_s - spans_s[0]
@@ -67,9 +68,12 @@ def open_levels(
                 )
     else:
         step_s = 1 / settle_rate(dialect.rate_hz, options, remarks)
-        starts_s, spans_s = np.arange(len(values)) * step_s, np.full(len(values), step_s)
+        starts_s, spans_s = (
+            np.arange(len(values), dtype=np.float64) * step_s,
+            np.full(len(values), step_s),
+        )
 
-    frames = list(_frames(starts_s - starts_s[0], spans_s, values))
+    frames = list(_frames(starts_s - starts_s[0], spans_s, values, exact))
     if not frames:
         raise InputError("no row of the log covers any time: check its time columns")
     step_s, duration_s = float(np.median(spans_s[spans_s > 0])), frames[-1].end_s
@@ -157,7 +161,7 @@ def _in_order(times_s: Floats, levels_dba: Floats, label: str) -> np.ndarray:
             f"{label} steps back by {-steps_s.min():g} s after row {steps_s.argmin() + 1:,} and "
             "covers the same time again: give --timezone if summer time ended, or split the log"
         )
-    return rows[np.append(True, ~repeated | differs)]
+    return np.compress(np.append(True, ~repeated | differs), rows)
 
 
 def _stated_spans_s(
@@ -193,10 +197,7 @@ def _spans_s(times_s: Floats, rate_hz: float | None) -> tuple[Floats, Floats]:
     until_next_s = np.diff(ticks_s)
     per_row_s = until_next_s / counts[:-1]
     # The usual interval is judged nearby, so that a log may change it.
-    padded = np.pad(
-        per_row_s, _NEIGHBOURS, constant_values=np.percentile(per_row_s, 50, method="lower")
-    )
-    usual_s = np.median(sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
+    usual_s = _nearby_median(per_row_s)
     if np.median(usual_s) > 1.1 * _LONGEST_INTERVAL_S:
         raise InputError("the rows are over an hour apart: a dose needs a level at least each hour")
     on_time = per_row_s <= _LATE * usual_s
@@ -210,7 +211,16 @@ def _spans_s(times_s: Floats, rate_hz: float | None) -> tuple[Floats, Floats]:
     return np.repeat(ticks_s, counts) + within * spans_s, spans_s
 
 
-def _frames(starts_s: Floats, spans_s: Floats, values: Floats) -> Iterator[Frame]:
+def _nearby_median(values: Floats) -> Floats:
+    """The median round each value; at the ends, the lower one of those that there are."""
+    before = np.percentile(values[: 2 * _NEIGHBOURS], 50, method="lower")
+    after = np.percentile(values[-2 * _NEIGHBOURS :], 50, method="lower")
+    padded = np.pad(values, _NEIGHBOURS, constant_values=(before, after))
+    medians: Floats = np.median(sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
+    return medians
+
+
+def _frames(starts_s: Floats, spans_s: Floats, values: Floats, exact: bool) -> Iterator[Frame]:
     """A frame for each run of rows that follow on at one interval."""
     lasting = spans_s > 0
     starts_s, spans_s, values = starts_s[lasting], spans_s[lasting], values[lasting]
@@ -218,7 +228,13 @@ def _frames(starts_s: Floats, spans_s: Floats, values: Floats) -> Iterator[Frame
         return
     ends_s = starts_s + spans_s
     apart = starts_s[1:] - ends_s[:-1] > 0.001
-    changed = np.abs(np.log(spans_s[1:] / spans_s[:-1])) > 0.1
+    changes = np.abs(np.diff(np.log(spans_s)))
+    if exact:
+        changed = changes > 1e-6
+    else:  # stamps jitter, so only a lasting change, or a large one, starts a frame
+        changed = (np.abs(np.diff(np.log(_nearby_median(spans_s)))) > 0.1) | (
+            changes > np.log(_LATE)
+        )
     for first, stop in pairwise([0, *(np.flatnonzero(apart | changed) + 1), len(values)]):
         rate_hz = (stop - first) / round(float(ends_s[stop - 1] - starts_s[first]), 6)
         frame = Frame(

@@ -13,6 +13,7 @@ from ppgmon.errors import InputError
 from ppgmon_drivers.files.columns import find_named
 from ppgmon_drivers.files.layout import Layout, find_layout, is_aside, split
 from ppgmon_drivers.files.numbers import NumberParser, is_blank
+from ppgmon_drivers.files.options import ReadOptions
 from ppgmon_drivers.files.text import Text
 from ppgmon_drivers.files.workbook import MAX_UNPACKED_BYTES, OLD_EXCEL, ZIP, sheet_as_text
 
@@ -55,6 +56,7 @@ def open_text(
     max_bytes: int = MAX_UNPACKED_BYTES,
 ) -> tuple[Text, bool, list[str]]:
     """The text of a file, whether it came from a workbook, and notes on the choice of sheet."""
+    ReadOptions(encoding=encoding)  # refuses an unknown one
     if isinstance(source, bytes):
         start = source[:4]
     else:

@@ -53,7 +53,7 @@ class Timeline:
         return steps[steps > 0]
 
     def place(self, blocks: Iterable[Floats]) -> Iterator[tuple[int, Floats]]:
-        """Turn blocks of rows into runs of samples, each with its first slot. NaN fills short gaps."""
+        """Turn blocks of rows into runs of samples with their first slots. NaN fills short gaps."""
         done, free = 0, 0
         previous = np.empty((0, 0))
         for block in blocks:
@@ -182,7 +182,7 @@ def _mend_wild_stamps(times_s: Floats, step_s: float) -> None:
 
 def _lateness(times_s: Floats, first: int, stop: int, step_s: float) -> Floats:
     part = times_s[first:stop]
-    return part - times_s[0] - np.arange(first, first + len(part), dtype=np.float64) * step_s
+    return part - float(times_s[0]) - np.arange(first, first + len(part), dtype=np.float64) * step_s
 
 
 def _find_jumps(times_s: Floats, step_s: float, window: int, sharp: bool) -> tuple[Rows, Floats]:
