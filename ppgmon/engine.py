@@ -1,136 +1,193 @@
-"""One worker's stream of samples, turned into beats, vitals and windows."""
+"""One worker's stream of samples, turned into beats, vitals and windows.
+
+Beats are found as samples arrive. Everything else happens when a whole second of sample time has
+arrived, on exactly the samples up to that second, which is why chunking changes nothing.
+"""
 
 import math
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppgmon.pulse.beats import BeatDetector
+from ppgmon.pulse.accelerometer import Accelerometer
+from ppgmon.pulse.beats import BeatStream
 from ppgmon.pulse.filters import WORK_FS_HZ, WaveFilter
-from ppgmon.pulse.inputs import checked_acceleration, checked_series
-from ppgmon.pulse.motion import MOTION_FS_HZ, MotionTracker
+from ppgmon.pulse.heart_rate import HEART_RATE, SPAN_S
+from ppgmon.pulse.inputs import checked_acceleration, checked_rate, checked_series
+from ppgmon.pulse.motion import MOTION_FS_HZ
+from ppgmon.pulse.polarity import Polarity
+from ppgmon.pulse.quality import Verdict, distrust, judge
 from ppgmon.pulse.resample import Resampler
-from ppgmon.records import Beat, Floats, Reason, Record, Vitals
-from ppgmon.ring import Ring
+from ppgmon.pulse.saturation import saturation
+from ppgmon.records import Beat, Reason, Record, Vitals
 from ppgmon.settings import EngineSettings
 from ppgmon.windows import PendingWindow, Second, Waveform
 
 __all__ = ["Engine", "PendingWindow", "compile_kernels"]
 
-SPAN_S = 8
+GAP_MARGIN_S = 0.15  # resampling smears a gap by up to two samples at the slowest rate
+ROUNDING = 1e-6  # of a sample, so that a rate such as 100.1 Hz ends its tenth second on time
 
 
 class Engine:
-    """Samples in, records out. The same samples give the same records however they are chunked."""
+    """Samples in, records out. The same samples give the same records however they are chunked.
+
+    ``raw_light`` says that the samples are proportional to the light received, which a perfusion
+    index needs. One engine serves one wearer of one device, from one thread at a time.
+    """
 
     def __init__(
         self, fs_hz: float, *, settings: EngineSettings | None = None, raw_light: bool = False
     ) -> None:
-        self._detector = BeatDetector(fs_hz)
-        self.fs_hz = self._detector.fs_hz
+        self.fs_hz = checked_rate(fs_hz)
         self.settings = settings or EngineSettings()
         self._raw_light = raw_light
+        self._stream = BeatStream(self.fs_hz, self.settings.history_s)
+        self._polarity = Polarity()
         self._wave = WaveFilter(self.settings.window_s)
         self._slow = Resampler(WORK_FS_HZ, MOTION_FS_HZ, self.settings.window_s)
-        self._axes = [Resampler(self.fs_hz, MOTION_FS_HZ, SPAN_S) for _ in range(3)]
-        self._acc = np.full((3, math.ceil(self.fs_hz) + 1), np.nan)
-        self._tracker = MotionTracker()
-        self._log = Ring(self.settings.history_s * 4, self._detector.beats.data.dtype)
+        self._accelerometer: Accelerometer | None = None
         self._seconds: deque[Second] = deque(maxlen=self.settings.window_s)
-        self._count = self._second_start = self._t_s = self._unbroken_s = 0
+        self._t_s = 0
+        self._count = 0
+        self._second_start = 0
+        self._unbroken_from_s = 0.0
 
     @property
     def duration_s(self) -> float:
+        """How much signal has been pushed, gaps included."""
         return self._count / self.fs_hz
 
     @property
     def inverted(self) -> bool:
-        return self._detector.inverted
+        """Whether the pulse was found upside down, and is being read the other way up."""
+        return self._stream.inverted
 
     def push(self, samples: ArrayLike, acc_g: ArrayLike | None = None) -> list[Record]:
-        return [
-            r.compute() if isinstance(r, PendingWindow) else r for r in self.feed(samples, acc_g)
-        ]
+        """Take more samples; return the records that they complete.
+
+        ``acc_g`` is N x 3, a row for each sample. Samples that are not finite are a gap.
+        """
+        records = self._take(samples, acc_g)
+        return [each.compute() if isinstance(each, PendingWindow) else each for each in records]
 
     def feed(
         self, samples: ArrayLike, acc_g: ArrayLike | None = None
     ) -> list[Beat | Vitals | PendingWindow]:
+        """``push``, but with the costly part of each window left for the caller to schedule."""
+        return list(self._take(samples, acc_g))
+
+    def flush(self) -> list[Record]:
+        """Return the beats still waiting to be judged, as at the end of a recording."""
+        return [Beat(t_s) for t_s in self._stream.flush()]
+
+    def _take(
+        self, samples: ArrayLike, acc_g: ArrayLike | None
+    ) -> Iterator[Beat | Vitals | PendingWindow]:
         series = checked_series(samples, "samples")
         acc = None if acc_g is None else checked_acceleration(acc_g, series.size)
-        records: list[Beat | Vitals | PendingWindow] = []
         start = 0
         while start < series.size:
-            due = math.ceil((self._t_s + 1) * self.fs_hz - 1e-6)
+            due = math.ceil((self._t_s + 1) * self.fs_hz - ROUNDING)
             stop = min(series.size, start + due - self._count)
-            records += map(Beat, self._detector.advance(series[start:stop]))
+            yield from map(Beat, self._stream.advance(series[start:stop]))
             if acc is not None:
-                at = self._count - self._second_start
-                self._acc[:, at : at + stop - start] = acc[start:stop].T
+                self._accelerometer = self._accelerometer or Accelerometer(self.fs_hz)
+                self._accelerometer.write(self._count - self._second_start, acc[start:stop])
             self._count += stop - start
             start = stop
             if self._count == due:
-                records.append(self._close_second())
-                if self._t_s % self.settings.hop_s == 0:
-                    records.append(self._pending_window())
-        return records
+                yield from self._close_second()
 
-    def flush(self) -> list[Record]:
-        return [Beat(t_s) for t_s in self._detector.flush().tolist()]
-
-    def _close_second(self) -> Vitals:
+    def _close_second(self) -> Iterator[Beat | Vitals | PendingWindow]:
         self._t_s += 1
-        levels = self._detector.levels.since(self._wave.ring.count)
+        self._store_second()
+        needs_s = None
+        rate: float | Reason
+        if self._t_s - self._unbroken_from_s >= SPAN_S:
+            rate, second, uprightness = self._judge_span()
+            if self._polarity.says_turn_over(uprightness):
+                yield from map(Beat, self._stream.turn_over())
+        elif self._unbroken_from_s:
+            rate, second = Reason.MISSING, Second(Reason.MISSING)
+        else:
+            rate, second = Reason.TOO_SHORT, Second(Reason.TOO_SHORT)
+            needs_s = {HEART_RATE: float(SPAN_S - self._t_s)}
+        self._seconds.append(second)
+        yield Vitals.of(float(self._t_s), {HEART_RATE: rate}, needs_s)
+        if self._t_s % self.settings.hop_s == 0:
+            yield self._pending_window()
+
+    def _store_second(self) -> None:
+        levels = self._stream.levels.since(self._wave.ring.count)
         self._wave.push(levels)
         self._slow.push(levels)
-        for axis, values in zip(self._axes, self._acc, strict=True):
-            axis.push(values[: self._count - self._second_start])
-        self._acc[:] = np.nan
+        if self._accelerometer:
+            self._accelerometer.close_second(self._count - self._second_start)
         self._second_start = self._count
-        for beat in self._detector.beats.since(self._log.count):
-            self._log.append(beat)
-        self._unbroken_s = 0 if np.isnan(levels).any() else self._unbroken_s + 1
-        rate: float | Reason = Reason.MISSING if self._unbroken_s < self._t_s else Reason.TOO_SHORT
-        pulse, moving = rate, False
-        if self._unbroken_s >= SPAN_S:
-            times: Floats = self._log.last(40)["t_s"]
-            times = times[times > self._t_s - SPAN_S]
-            rate = pulse = 60 / float(np.diff(times).mean()) if times.size > 2 else Reason.FLAT
-            acc = np.stack([a.ring.last(200) for a in self._axes], axis=1)
-            if np.isfinite(acc).all():
-                given = None if isinstance(rate, Reason) else rate
-                verdict = self._tracker.update(self._slow.ring.last(200), acc, given)
-                if moving := verdict.moving:
-                    rate, pulse = verdict.rate_bpm or Reason.MOTION, Reason.MOTION
-        else:
-            self._tracker.reset()
-        self._seconds.append(Second(pulse, moving))
-        return Vitals.of(float(self._t_s), {"heart_rate_bpm": rate})
+        if math.isnan(levels.sum()):
+            after = levels.size - 1 - int(np.flatnonzero(np.isnan(levels))[-1])
+            self._unbroken_from_s = (self._wave.ring.count - after) / WORK_FS_HZ + GAP_MARGIN_S
+            if self._accelerometer:
+                self._accelerometer.reset()
+
+    def _judge_span(self) -> tuple[float | Reason, Second, float]:
+        """The heart rate, what windows should know of this second, and which way up it looks."""
+        fault = saturation(self._stream.levels, self.fs_hz)
+        verdict = Verdict(fault) if fault is Reason.FLAT else judge(self._stream, self._t_s)
+        rate, motion = verdict.rate_bpm, None
+        if self._accelerometer:
+            by_beats = None if isinstance(rate, Reason) else rate
+            motion = self._accelerometer.track(self._slow.ring, by_beats)
+        if rate is Reason.FLAT:
+            return rate, Second(rate, moving=motion is not None and motion.moving), 0.0
+        if motion is not None and motion.moving:
+            distrust(self._stream, self._t_s)
+            return motion.rate_bpm or Reason.MOTION, Second(Reason.MOTION, moving=True), 0.0
+        disturbed = motion is None and rate is Reason.NOISY
+        clipped = fault is Reason.CLIPPED
+        second = Second(rate, disturbed, clipped, verdict.likeness, verdict.tone_bpm)
+        return rate, second, verdict.uprightness
 
     def _pending_window(self) -> PendingWindow:
-        beats = self._log.since(0)
-        beats = beats[beats["t_s"] > self._t_s - min(self._unbroken_s, self.settings.history_s)]
+        start_s = max(self._t_s - self.settings.history_s, self._unbroken_from_s)
+        beats = self._stream.beats_after(start_s)
+        sound = beats["sound"] > 0
+        trusted = sound & (beats["joined"] > 0)
+        trusted[1:] &= sound[:-1]
+        trusted[:1] = False
+        wave = self._wave.ring.last(self.settings.window_s * WORK_FS_HZ)
         waveform = Waveform(
-            self._wave.ring.last(self.settings.window_s * WORK_FS_HZ),
-            self._slow.ring.last(round(self.settings.window_s * MOTION_FS_HZ)),
-            beats["height"].copy(),
-            beats["foot"].copy(),
-            self.fs_hz,
-            self._raw_light,
+            wave=-wave if self.inverted else wave,
+            slow=self._slow.ring.last(round(self.settings.window_s * MOTION_FS_HZ)),
+            heights=beats["height"].copy(),
+            feet=beats["foot"].copy(),
+            fs_hz=self.fs_hz,
+            raw_light=self._raw_light,
         )
         return PendingWindow(
             float(self._t_s),
             self.settings,
-            self._unbroken_s,
+            self._t_s - self._unbroken_from_s,
             tuple(self._seconds),
             beats["t_s"].copy(),
-            beats["joined"] > 0,
+            trusted,
             waveform,
         )
 
 
-def compile_kernels() -> None:
-    """Compile or load every live kernel, so that no worker's first data waits for one."""
-    t_s = np.arange(130 * 50) / 50
-    pulse = np.exp(-(((t_s + 0.02 * np.sin(t_s)) % 0.8 - 0.2) ** 2) / 0.01)
-    Engine(50, settings=EngineSettings(hop_s=130)).push(pulse, np.zeros((t_s.size, 3)))
+def compile_kernels(settings: EngineSettings | None = None) -> None:
+    """Compile or load every live kernel, so that no worker's first data waits for one.
+
+    Give ``settings`` to include the kernels of their optional measures.
+    """
+    fs_hz, still_s, moving_s = 50, 130, 10  # long enough for every measure to be computed
+    t_s = np.arange((still_s + moving_s) * fs_hz) / fs_hz
+    phase_s = (t_s + 0.02 * np.sin(1.5 * t_s)) % 0.8
+    pulse = np.exp(-((phase_s - 0.2) ** 2) / 0.01) + 0.4 * np.exp(-((phase_s - 0.5) ** 2) / 0.015)
+    acc_g = np.outer(np.sin(12 * t_s) * (t_s > still_s), np.ones(3))
+    extras = settings.extra_measures if settings else ()
+    engine = Engine(fs_hz, settings=EngineSettings(60, still_s, extras), raw_light=True)
+    engine.push(pulse + 50, acc_g)

@@ -25,12 +25,17 @@ Results: TypeAlias = dict[str, float | str | Reason]
 MIN_WAVE_FS_HZ = 49.0  # 50 Hz, less what a slow clock loses; below it the 20 Hz band is not there
 MIN_STEADY_SHARE = 0.75  # of a window's seconds; one bad moment spoils the next 8 of them
 MAX_CLIPPED_SHARE = 0.25
+# The likeness of the beats that each needs. Heart rate gets by on about 0.55.
+SHAPE_LIKENESS = 0.8  # below it the sensor's noise, not the pulse, sets the waveform measures
+TIMING_LIKENESS = 0.9  # below it the error in beat times rivals a low RMSSD
 
 NONLINEAR = ("wte", "lle_per_s")
 SPECTRUM = ("pulse_lf_hf", "pulse_lf_peak", "pulse_hf_peak", "pulse_lf_hz")
 BREATHING = "breathing_rate_per_min"
 PERFUSION = "perfusion_index_percent"
+RHYTHM = "rhythm"
 MOVING = "moving_percent"
+_NO_CAUSE = (Reason.NO_WAVEFORM, Reason.NOISY)
 
 
 class Second(NamedTuple):
@@ -39,6 +44,8 @@ class Second(NamedTuple):
     pulse: float | Reason
     moving: bool = False
     clipped: bool = False
+    likeness: float = 1.0
+    tone_bpm: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +82,9 @@ class PendingWindow:
         else:
             results = dict.fromkeys(names, Reason.NO_WAVEFORM)
             results.update(self._interval_results())
-            if self._waveform is not None:
+            if self._waveform is None:
+                results.update(self._extra_results(Reason.NO_WAVEFORM))
+            else:
                 results.update(self._waveform_results(self._waveform))
         return Window.of(self.t_s, results, self._needs_s(results))
 
@@ -89,18 +98,19 @@ class PendingWindow:
 
     def _interval_results(self) -> Results:
         results = interval_measures(self._beats_s, self._trusted, self.t_s, self._settings.window_s)
-        if (fault := self._fault()) is None:
-            return results
-        # The intervals only show that beats are lacking; the seconds know why.
-        vague = (Reason.NOISY, Reason.TOO_SHORT)
-        return {name: fault if result in vague else result for name, result in results.items()}
+        fault = self._fault()
+        imprecise = self._likeness() < TIMING_LIKENESS
+        for name, result in results.items():
+            if fault and result in (Reason.NOISY, Reason.TOO_SHORT):
+                results[name] = fault  # the intervals show that beats lack; the seconds know why
+            elif imprecise and name != RHYTHM and not isinstance(result, Reason):
+                results[name] = fault or Reason.NOISY
+        return results
 
     def _waveform_results(self, waveform: Waveform) -> Results:
-        rates = [s.pulse for s in self._seconds if not isinstance(s.pulse, Reason)]
         fault = self._fault()
-        shape_fault = fault or (Reason.CLIPPED if self._is_clipped() else None)
-        wave_fault = Reason.LOW_RATE if waveform.fs_hz < MIN_WAVE_FS_HZ else shape_fault
-        rate_bpm = sorted(rates)[len(rates) // 2] if rates else np.nan
+        shape_fault = fault or self._shape_fault()
+        rate_bpm = _median([s.pulse for s in self._seconds if not isinstance(s.pulse, Reason)])
         start_s = self.t_s - self._settings.window_s
         first = int(np.searchsorted(self._beats_s, start_s, side="right"))
         beats_s, trusted = self._beats_s[first:], self._trusted[first:]
@@ -111,18 +121,49 @@ class PendingWindow:
         results[PERFUSION] = Reason.NOT_IN_SIGNAL
         if waveform.raw_light:
             results[PERFUSION] = shape_fault or perfusion_index_percent(heights, feet, trusted)
-        if shape_fault:
-            results.update(dict.fromkeys(SPECTRUM, shape_fault))
-        else:
+
+        if shape_fault is None:
             results.update(pulse_spectrum_measures(waveform.slow, MOTION_FS_HZ, rate_bpm))
+        elif tone_bpm := self._tone_bpm():
+            results.update(pulse_spectrum_measures(waveform.slow, MOTION_FS_HZ, tone_bpm))
+        else:
+            results.update(dict.fromkeys(SPECTRUM, shape_fault))
+
+        wave_fault = Reason.LOW_RATE if waveform.fs_hz < MIN_WAVE_FS_HZ else shape_fault
         if wave_fault:
-            results.update(dict.fromkeys(NONLINEAR + self._settings.extra_measures, wave_fault))
+            results.update(dict.fromkeys(NONLINEAR, wave_fault))
         else:
             results.update(waveform_measures(waveform.wave, WORK_FS_HZ, rate_bpm))
+        results.update(self._extra_results(wave_fault or waveform.wave))
         return results
 
-    def _is_clipped(self) -> bool:
-        return sum(s.clipped for s in self._seconds) > MAX_CLIPPED_SHARE * len(self._seconds)
+    def _extra_results(self, wave: NDArray[np.float32] | Reason) -> Results:
+        """The optional measures. Those of the intervals alone are given without a good wave."""
+        if not (names := self._settings.extra_measures):
+            return {}
+        from ppgmon.extras import extra_measures  # brings in libraries that few sites need
+
+        start_s = self.t_s - self._settings.window_s
+        inside = self._beats_s > start_s
+        x = None if isinstance(wave, Reason) else wave
+        beats_s, trusted = self._beats_s[inside] - start_s, self._trusted[inside]
+        results: Results = dict(extra_measures(names, x, WORK_FS_HZ, beats_s, trusted))
+        if isinstance(wave, Reason):
+            results.update({n: wave for n, result in results.items() if result in _NO_CAUSE})
+        return results
+
+    def _likeness(self) -> float:
+        return _median([s.likeness for s in self._seconds if not isinstance(s.pulse, Reason)])
+
+    def _tone_bpm(self) -> float:
+        """The rate of a pure tone that fills the window, such as a test signal; otherwise 0."""
+        tones_bpm = [s.tone_bpm for s in self._seconds if s.tone_bpm]
+        return _median(tones_bpm) if len(tones_bpm) > MIN_STEADY_SHARE * len(self._seconds) else 0.0
+
+    def _shape_fault(self) -> Reason | None:
+        if sum(s.clipped for s in self._seconds) > MAX_CLIPPED_SHARE * len(self._seconds):
+            return Reason.CLIPPED
+        return Reason.NOISY if self._likeness() < SHAPE_LIKENESS else None
 
     def _fault(self) -> Reason | None:
         """The commonest thing wrong with the window's seconds, if too many have something wrong."""
@@ -149,3 +190,7 @@ def _own_span_s(name: str) -> float:
     """What a measure needs whatever the window; most need just the window."""
     needs_s = MEASURES[name].needs_s
     return needs_s if needs_s > MEASURES[MOVING].needs_s else 0.0
+
+
+def _median(values: list[float]) -> float:
+    return sorted(values)[len(values) // 2] if values else 0.0

@@ -1,4 +1,13 @@
-"""The causal beat detector."""
+"""The second half of beat detection: which upstrokes are beats, and when each one peaked.
+
+Every upstroke casts a shadow on the weaker ones around it, and a beat is an upstroke that stands
+in no shadow. The shadow is deep within about half a pulse period, where the dicrotic wave lies,
+and nearly gone by the time another beat is due, so the weak beats of an irregular heart count.
+
+The period comes from anchors: upstrokes that stand out under a fixed shadow. It never comes from
+the beats themselves, so a mistake cannot feed itself and lock the rate at half or double. For the
+same reason there is no running threshold to be thrown by a burst or a change of gain.
+"""
 
 import math
 from typing import Any
@@ -7,120 +16,221 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ppgmon._jit import kernel
-from ppgmon.pulse.filters import WORK_FS_HZ, low_pass
+from ppgmon.pulse._median import median
+from ppgmon.pulse.filters import WORK_FS_HZ
 from ppgmon.pulse.inputs import checked_rate, checked_series
 from ppgmon.pulse.resample import Resampler
+from ppgmon.pulse.upstrokes import UpstrokeFinder
 from ppgmon.records import Floats
 from ppgmon.ring import Ring
 
-BLOCK_S = 8
-G1, A1, B1 = low_pass(8.0, 0.5412)
-G2, A2, B2 = low_pass(8.0, 1.3066)
-DELAY = 11.0
-DRIFT = 2 * math.pi * 0.3 / WORK_FS_HZ
+# A shadow is the share of an upstroke's strength that a neighbour needs to stand clear of it.
+REFRACTORY_S = 0.21  # no two beats are closer: 220 bpm is 0.27 s
+DEEP, DEEP_PERIODS = 0.75, 0.52  # a second wave of 0.8 times the height has 0.6 of the strength
+FAINT, FAINT_PERIODS = 0.06, 0.75
+DICROTIC_S = 0.45  # for anchors the shadow is deep this far, whatever the rate
+ANCHOR_SHADOW = 0.25
+REACH_S = 1.3  # with the wait, this spans the 2 s between beats at 30 bpm
+PAUSE_SHADOW, PAUSE_S = 0.02, 3.0  # keeps the noise in a pause from counting
+
+# An upstroke is judged one period after it, within these limits.
+SHORTEST_WAIT_S, LONGEST_WAIT_S = 0.6, 1.1
+FIRST_PERIOD_S, LONGEST_PERIOD_S = 1.5, 2.0
+PERIODS_KEPT = 15
+SHAPES_KEPT = 31
+LONGEST_CREST_S = 0.15
+
+# A beat out of step fills less or more than usual, and a weak pulse travels more slowly than a
+# strong one. Beats in step are left alone: there a change of size comes from breathing or contact.
+WEAK_LAG_S = 0.015  # for a factor of e in steepness, and no more beyond it
+OUT_OF_STEP = 0.15  # the share of a period at which the lag counts in full
+
+BLOCK_S = 6  # the most signal taken in one step, so that the rings stay small
+KEEP_S = 10
+
 BEAT = np.dtype(
-    [("t_s", "f8"), ("slope", "f8"), ("height", "f8"), ("foot", "f8"), ("joined", "i8")]
+    [
+        ("t_s", "f8"),
+        ("height", "f8"),
+        ("foot", "f8"),
+        ("joined", "f8"),  # 1 if unbroken signal leads here from the beat before
+        ("sound", "f8"),  # set to 1 by whoever judges quality
+    ]
 )
-_STATE = np.zeros(12)
+_STATE = np.dtype(
+    [
+        *((name, "i8") for name in ("judged", "beats", "periods", "shapes")),
+        *((name, "f8") for name in ("period_s", "anchor_s", "mark_s")),
+    ]
+)
+_PERIODS, _CRESTS, _STEEPNESSES = range(3)  # rows of the recent values
 
 
 class BeatDetector:
-    """Finds beats in a pulse waveform as it arrives."""
+    """Finds beats in a pulse waveform, systolic peak up, as it arrives.
+
+    Each beat is given once, within 1.2 s, and any chunking gives the same times to the last bit.
+    Samples that are not finite are a gap. Nothing here says whether the signal is a pulse at
+    all: ``Engine`` does that.
+    """
 
     def __init__(self, fs_hz: float) -> None:
         self.fs_hz = checked_rate(fs_hz)
-        self.inverted = False
-        self._resampler = Resampler(self.fs_hz, WORK_FS_HZ, 20)
-        self.levels = self._resampler.ring
-        self.beats = Ring(127, BEAT)
-        self._rises = np.zeros(64, BEAT)
-        self._filter = np.full(8, np.nan)
-        self._counts = np.zeros(6, np.int64)
+        self._stream = BeatStream(self.fs_hz)
+        self._block = round(BLOCK_S * self.fs_hz)
 
     def push(self, samples: ArrayLike) -> Floats:
-        """Take more samples; return the times of the beats decided since the last call."""
+        """Take more samples; return new beat times, in seconds from the first sample."""
         series = checked_series(samples, "samples")
-        block, found = round(BLOCK_S * self.fs_hz), []
-        for start in range(0, series.size, block):
-            found += self.advance(series[start : start + block])
+        found: list[float] = []
+        for start in range(0, series.size, self._block):
+            found += self._stream.advance(series[start : start + self._block])
         return np.array(found)
 
     def flush(self) -> Floats:
-        """Decide the beats still waiting, as at the end of a recording."""
-        return np.array(self._scan(True))
+        """Judge the upstrokes still waiting, as at the end of a recording."""
+        return np.array(self._stream.flush())
+
+
+class BeatStream:
+    """The detector's stages and their rings, for callers that have checked their input."""
+
+    def __init__(self, fs_hz: float, history_s: float = KEEP_S) -> None:
+        self._resampler = Resampler(fs_hz, WORK_FS_HZ, KEEP_S)
+        self.levels = self._resampler.ring
+        self.beats = Ring(history_s / REFRACTORY_S, BEAT)
+        self.inverted = False
+        self._times_s = self.beats.data["t_s"]
+        self._given_s = -math.inf
+        self._start(0)
+
+    def _start(self, sample: int) -> None:
+        self.finder = UpstrokeFinder(KEEP_S, inverted=self.inverted, start=sample)
+        self.beats.count = 0
+        self._recent = np.zeros((3, SHAPES_KEPT))
+        self._state = np.zeros(1, _STATE)
+        self._state["period_s"] = FIRST_PERIOD_S
+        self._state["anchor_s"] = self._state["mark_s"] = -np.inf
+
+    def turn_over(self) -> list[float]:
+        """Read the wave the other way up, going back over what is held so that no rate is lost."""
+        self.inverted = not self.inverted
+        self._start(max(0, self.levels.count - KEEP_S * WORK_FS_HZ))
+        self._given_s += REFRACTORY_S
+        return self.advance(np.empty(0))
 
     def advance(self, block: Floats) -> list[float]:
+        """Take up to ``BLOCK_S`` of samples; return the times of the beats they settle."""
         self._resampler.push(block)
-        return self._scan(False)
+        self.finder.catch_up(self.levels)
+        return self._judge((self.levels.count - 1) / WORK_FS_HZ)
 
-    def _scan(self, final: bool) -> list[float]:
-        before, beats = self.beats.count, self.beats.data
-        self.beats.count = _scan(
-            self._filter,
-            self._counts,
-            self.levels.data,
-            self.levels.count,
-            self._rises,
-            beats,
-            final,
+    def flush(self) -> list[float]:
+        return self._judge(math.inf)
+
+    def beats_after(self, start_s: float) -> NDArray[Any]:
+        """A copy of the beats held that are later than ``start_s``."""
+        beats = self.beats.since(0)
+        return beats[np.searchsorted(beats["t_s"], start_s, side="right") :]
+
+    def _judge(self, now_s: float) -> list[float]:
+        upstrokes, beats, before = self.finder.upstrokes, self.beats, self.beats.count
+        beats.count = _judge(
+            self._state, self._recent, upstrokes.data, upstrokes.count, now_s, beats.data
         )
-        return [float(beats[i % beats.size][0]) for i in range(before, self.beats.count)]
+        fresh = []
+        for i in range(before, beats.count):
+            if (t_s := self._times_s.item(i % beats.data.size)) > self._given_s:
+                fresh.append(t_s)
+                self._given_s = t_s
+        return fresh
 
 
 @kernel
-def _scan(
-    f: Floats,
-    c: NDArray[np.int64],
-    levels: Floats,
-    stop: int,
-    rises: NDArray[Any],
+def _judge(
+    state: NDArray[Any],
+    recent: Floats,
+    upstrokes: NDArray[Any],
+    count: int,
+    now_s: float,
     beats: NDArray[Any],
-    final: bool,
 ) -> int:
-    mask = levels.size - 1
-    for i in range(c[0], stop):
-        step = levels[i & mask] - f[0]
-        f[0] = levels[i & mask]
-        if math.isnan(step):
-            f[1:] = 0.0
-            c[5] = i
-        else:
-            y = G1 * step + f[1]
-            f[1], f[2] = 2 * G1 * step - A1 * y + f[2], G1 * step - B1 * y
-            z = G2 * y + f[3]
-            f[3], f[4] = 2 * G2 * y - A2 * z + f[4], G2 * y - B2 * z
-            f[5] += DRIFT * (z - f[5])
-            slope = z - f[5]
-            if slope > 0:
-                f[6] = max(f[6], slope)
-            else:
-                if f[6] > 0 and levels[(i - 11) & mask] > levels[(c[4] - 11) & mask]:
-                    rise = rises[c[1] & 63]
-                    rise.t_s = (i - slope / (slope - f[7]) - DELAY) / WORK_FS_HZ
-                    rise.slope, rise.foot, rise.joined = f[6], levels[(c[4] - 11) & mask], c[5]
-                    rise.height = levels[(i - 11) & mask] - rise.foot
-                    c[1] += 1
-                f[6], c[4] = 0.0, i
-            f[7] = slope
-        while c[2] < c[1] and rises[c[2] & 63].t_s < i / WORK_FS_HZ - 1.1:
-            _decide(c, rises, beats)
-    c[0] = stop
-    while final and c[2] < c[1]:
-        _decide(c, rises, beats)
-    return int(c[3])
+    s, mask = state[0], upstrokes.size - 1
+    while s.judged < count:
+        upstroke = upstrokes[s.judged & mask]
+        due_s = upstroke.mark_s + min(max(s.period_s, SHORTEST_WAIT_S), LONGEST_WAIT_S)
+        if due_s > now_s:
+            break
+        first = s.judged
+        while first > 0 and upstrokes[(first - 1) & mask].mark_s > upstroke.mark_s - PAUSE_S:
+            first -= 1
+        is_beat = is_anchor = True
+        for k in range(first, count):
+            other = upstrokes[k & mask]
+            if other.found_s > due_s:  # a smaller chunk would not have shown it yet
+                break
+            share = upstroke.strength / other.strength
+            if share < 1.0 or (share == 1.0 and k < s.judged):
+                apart_s = abs(upstroke.mark_s - other.mark_s)
+                is_beat = is_beat and share > _shadow(apart_s, s.period_s)
+                is_anchor = is_anchor and share > _anchor_shadow(apart_s)
+        if is_anchor:
+            _note_anchor(s, recent, upstroke.mark_s)
+        if is_beat:
+            beat = beats[s.beats & (beats.size - 1)]
+            beat.t_s = _beat_time(s, recent, upstroke)
+            beat.height, beat.foot = upstroke.height, upstroke.foot
+            beat.joined = s.mark_s > upstroke.stretch_s
+            beat.sound = 0.0
+            s.mark_s = upstroke.mark_s
+            s.beats += 1
+        s.judged += 1
+    return int(s.beats)
 
 
 @kernel
-def _decide(c: NDArray[np.int64], rises: NDArray[Any], beats: NDArray[Any]) -> None:
-    rise = rises[c[2] & 63]
-    c[2] += 1
-    for k in range(max(0, c[1] - 60), c[1]):
-        other = rises[k & 63]
-        ago = rise.t_s - other.t_s
-        share = 1.0 if abs(ago) < 0.22 else 0.65 if 0 < ago < 0.42 else 0.3 if ago < 1.3 else 0.0
-        if rise.slope < share * other.slope:
-            return
-    beat = beats[c[3] & (beats.size - 1)]
-    beat.t_s, beat.slope, beat.height, beat.foot = rise.t_s, rise.slope, rise.height, rise.foot
-    beat.joined = c[3] > 0 and beats[(c[3] - 1) & (beats.size - 1)].t_s * WORK_FS_HZ > rise.joined
-    c[3] += 1
+def _shadow(apart_s: float, period_s: float) -> float:
+    if apart_s < REFRACTORY_S:
+        return 1.0
+    if apart_s > REACH_S:
+        return PAUSE_SHADOW
+    fade = (apart_s / period_s - DEEP_PERIODS) / (FAINT_PERIODS - DEEP_PERIODS)
+    return DEEP * math.exp(math.log(FAINT / DEEP) * min(max(fade, 0.0), 1.0))
+
+
+@kernel
+def _anchor_shadow(apart_s: float) -> float:
+    if apart_s < REFRACTORY_S:
+        return 1.0
+    if apart_s > REACH_S:
+        return PAUSE_SHADOW
+    return DEEP if apart_s < DICROTIC_S else ANCHOR_SHADOW
+
+
+@kernel
+def _note_anchor(s: Any, recent: Floats, mark_s: float) -> None:
+    interval_s, s.anchor_s = mark_s - s.anchor_s, mark_s
+    if interval_s > PAUSE_S:
+        return
+    before_s = recent[_PERIODS, (s.periods + PERIODS_KEPT - 1) % PERIODS_KEPT]
+    recent[_PERIODS, s.periods % PERIODS_KEPT] = interval_s
+    s.periods += 1
+    usual_s = median(recent[_PERIODS, : min(s.periods, PERIODS_KEPT)])
+    # Too short a period lets dicrotic waves in, so two long intervals are believed at once.
+    s.period_s = min(max(usual_s, min(interval_s, before_s)), LONGEST_PERIOD_S)
+
+
+@kernel
+def _beat_time(s: Any, recent: Floats, upstroke: Any) -> float:
+    """The mark plus its usual distance to the peak: a blunt or double peak wanders, a mark not."""
+    if s.mark_s < upstroke.stretch_s:
+        s.shapes = 0
+    recent[_CRESTS, s.shapes % SHAPES_KEPT] = upstroke.peak_s - upstroke.mark_s
+    recent[_STEEPNESSES, s.shapes % SHAPES_KEPT] = upstroke.steepness
+    s.shapes += 1
+    held = min(s.shapes, SHAPES_KEPT)
+    crest_s = min(median(recent[_CRESTS, :held]), LONGEST_CREST_S)
+    weakness = math.log(median(recent[_STEEPNESSES, :held]) / upstroke.steepness)
+    off_step = min(abs((upstroke.mark_s - s.mark_s) / s.period_s - 1) / OUT_OF_STEP, 1.0)
+    t_s = upstroke.mark_s + crest_s - WEAK_LAG_S * off_step * min(max(weakness, -1.0), 1.0)
+    return float(min(t_s, upstroke.found_s))

@@ -1,4 +1,4 @@
-"""Heart rate from beat times."""
+"""The range of heart rates, and the rate of beats that a device found itself."""
 
 import numpy as np
 
@@ -9,13 +9,23 @@ SPAN_S = 8
 MIN_BPM, MAX_BPM = 28.0, 230.0  # 30 to 220, and room for a heart at either end to vary
 MIN_INTERVAL_S = 0.22
 MAX_INTERVAL_S = 2.3
+LEAST_COVER_S = 3.5  # two intervals at the slowest rates
+STEADY_SPREAD = 0.04  # where most intervals agree this closely, the odd ones are slips
+SLIP = 0.25  # of the usual interval
+
+
+def bounded(rate_bpm: float) -> float | Reason:
+    return rate_bpm if MIN_BPM <= rate_bpm <= MAX_BPM else Reason.NOISY
 
 
 def rate_of_intervals(beats_s: Floats) -> float | Reason:
-    """The rate over beats that a device reported, less intervals that no heart makes."""
-    intervals_s = np.diff(beats_s)
-    real = intervals_s[(intervals_s >= MIN_INTERVAL_S) & (intervals_s <= MAX_INTERVAL_S)]
-    if real.sum() < SPAN_S / 2 - 0.5:
+    """The mean rate, less intervals that no heart makes and the slips in a steady rhythm."""
+    every_s = np.diff(beats_s).tolist()
+    intervals_s = [each for each in every_s if MIN_INTERVAL_S <= each <= MAX_INTERVAL_S]
+    if sum(intervals_s) < LEAST_COVER_S:
         return Reason.NOISY
-    rate_bpm = 60 / float(real.mean())
-    return rate_bpm if MIN_BPM <= rate_bpm <= MAX_BPM else Reason.NOISY
+    middle = len(intervals_s) // 2
+    usual_s = sorted(intervals_s)[middle]
+    if sorted(abs(each / usual_s - 1) for each in intervals_s)[middle] < STEADY_SPREAD:
+        intervals_s = [each for each in intervals_s if abs(each / usual_s - 1) < SLIP]
+    return bounded(60 * len(intervals_s) / sum(intervals_s))

@@ -1,0 +1,20 @@
+"""A median for the few values that the beat kernels hold."""
+
+import numpy as np
+
+from ppgmon._jit import kernel
+from ppgmon.records import Floats
+
+
+@kernel
+def median(values: Floats) -> float:
+    """By insertion: for so few values it is as quick as ``np.median`` and compiles far sooner."""
+    count = values.size
+    ordered = np.empty(count)
+    for i in range(count):
+        k = i
+        while k > 0 and ordered[k - 1] > values[i]:
+            ordered[k] = ordered[k - 1]
+            k -= 1
+        ordered[k] = values[i]
+    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2

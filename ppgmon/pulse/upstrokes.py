@@ -1,0 +1,129 @@
+"""The first half of beat detection: every rise of the smoothed wave, beat or not.
+
+The wave is differenced before anything else, so its offset is gone exactly, and no later step
+compares it with a fixed level, so its gain does not matter.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppgmon._jit import kernel
+from ppgmon.pulse.filters import WORK_FS_HZ, low_pass
+from ppgmon.records import Floats
+from ppgmon.ring import Ring
+
+SMOOTH_HZ = 6.5  # keeps an upstroke's shape, and passes under a thousandth of mains hum
+DRIFT_HZ = 0.4  # below the slowest pulse; takes out the tilt that breathing gives
+DELAY = 13  # samples by which the fourth-order smoothing holds a pulse back
+SHORTEST_RISE = 6  # samples; anything briefer is hum
+LONGEST_CREST = 100  # samples from steep part to top; anything slower is drift
+MOST_TILT = 0.75  # of the steepest slope; with more, the rise is the drift filter's own rebound
+SUNKEN_SHARE = 0.25  # a rise below the mean may be only a sensor's recovery from its undershoot
+STILL = WORK_FS_HZ  # samples without change, after which the filter holds only its own ringing
+MOST_A_SECOND = WORK_FS_HZ / (SHORTEST_RISE + 1)
+
+_GAIN_1, _A1_1, _A2_1 = low_pass(SMOOTH_HZ, 0.5 / math.cos(math.pi / 8))
+_GAIN_2, _A1_2, _A2_2 = low_pass(SMOOTH_HZ, 0.5 / math.cos(3 * math.pi / 8))
+_DRIFT_STEP = 2 * math.pi * DRIFT_HZ / WORK_FS_HZ
+
+UPSTROKE = np.dtype(
+    [
+        ("mark_s", "f8"),  # where the slope has fallen to half its greatest: just short of the top
+        ("peak_s", "f8"),
+        ("found_s", "f8"),  # when the stream had shown all of it
+        ("stretch_s", "f8"),  # when the unbroken signal that holds it began
+        ("steepness", "f8"),
+        ("strength", "f8"),  # noise is steep but small and drift large but slow; a beat is both
+        ("height", "f8"),
+        ("foot", "f8"),
+    ]
+)
+_STATE = np.dtype(
+    [
+        *((name, "i8") for name in ("seen", "found", "stretch", "still", "start")),
+        *((name, "f8") for name in ("sign", "level", "d1", "d2", "d3", "d4", "drift", "slope")),
+        *((name, "f8") for name in ("steepest", "rise", "mark", "foot", "tilt")),
+    ]
+)
+
+
+class UpstrokeFinder:
+    """Follows a ring of levels at the working rate; fills ``upstrokes`` and ``slopes``."""
+
+    __slots__ = ("_state", "slopes", "upstrokes")
+
+    def __init__(self, keep_s: float, *, inverted: bool = False, start: int = 0) -> None:
+        self.upstrokes = Ring(keep_s * MOST_A_SECOND, UPSTROKE)
+        self.slopes = Ring(keep_s * WORK_FS_HZ)
+        self._state = np.zeros(1, _STATE)
+        self._state["sign"] = -1.0 if inverted else 1.0
+        self._state["level"] = np.nan
+        self._state["seen"] = start
+
+    def catch_up(self, levels: Ring) -> None:
+        self.upstrokes.count = _scan(
+            self._state, levels.data, levels.count, self.slopes.data, self.upstrokes.data
+        )
+        self.slopes.count = levels.count
+
+
+@kernel
+def _scan(
+    state: NDArray[Any], levels: Floats, stop: int, slopes: Floats, upstrokes: NDArray[Any]
+) -> int:
+    s = state[0]
+    for i in range(s.seen, stop):
+        level = s.sign * levels[i & (levels.size - 1)]
+        step, s.level = level - s.level, level
+        s.still = s.still + 1 if step == 0.0 else 0
+        if math.isnan(step):
+            s.stretch = i
+        if math.isnan(step) or s.still > STILL:
+            s.d1 = s.d2 = s.d3 = s.d4 = s.drift = s.slope = step = 0.0
+        fed = _GAIN_1 * step
+        half = fed + s.d1
+        s.d1, s.d2 = 2 * fed + s.d2 - _A1_1 * half, fed - _A2_1 * half
+        fed = _GAIN_2 * half
+        smooth = fed + s.d3
+        s.d3, s.d4 = 2 * fed + s.d4 - _A1_2 * smooth, fed - _A2_2 * smooth
+        slopes[i & (slopes.size - 1)] = smooth
+        s.drift += _DRIFT_STEP * (smooth - s.drift)
+        before, slope = s.slope, smooth - s.drift
+        s.slope = slope
+
+        if slope > 0.0 >= before:
+            s.start, s.steepest, s.rise = i, 0.0, 0.0
+            s.foot = _level_at(levels, i, s.stretch) * s.sign
+        if slope > 0.0:
+            s.rise += slope if s.drift > 0.0 else SUNKEN_SHARE * slope  # drift > 0: above the mean
+            if slope > s.steepest:
+                s.steepest, s.mark, s.tilt = slope, -1.0, -s.drift
+        if before > 0.0 and s.mark < 0.0 and slope <= s.steepest / 2:
+            s.mark = i - (s.steepest / 2 - slope) / (before - slope)
+        if before > 0.0 >= slope:
+            height = _level_at(levels, i, s.stretch) * s.sign - s.foot
+            whole = i - s.start >= SHORTEST_RISE and s.mark - DELAY > s.stretch
+            if whole and i - s.mark <= LONGEST_CREST and s.tilt < MOST_TILT * s.steepest:
+                upstroke = upstrokes[s.found & (upstrokes.size - 1)]
+                upstroke.mark_s = (s.mark - DELAY) / WORK_FS_HZ
+                upstroke.peak_s = (i + slope / (before - slope) - DELAY) / WORK_FS_HZ
+                upstroke.found_s = i / WORK_FS_HZ
+                upstroke.stretch_s = s.stretch / WORK_FS_HZ
+                upstroke.steepness = s.steepest
+                upstroke.strength = math.sqrt(s.steepest * s.rise)
+                upstroke.height, upstroke.foot = height, s.foot
+                s.found += 1
+    s.seen = stop
+    return int(s.found)
+
+
+@kernel
+def _level_at(levels: Floats, i: int, stretch: int) -> float:
+    """The unfiltered level that the filter shows at ``i``, averaged over one cycle of 50 Hz."""
+    total = 0.0
+    for k in range(i - DELAY - 2, i - DELAY + 2):
+        total += levels[max(k, stretch) & (levels.size - 1)]
+    return total / 4
