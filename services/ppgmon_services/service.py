@@ -28,6 +28,8 @@ from ppgmon_services.monitor.pipeline import LocalPipeline, Pipeline
 from ppgmon_services.monitor.shifts import Shifts
 from ppgmon_services.monitor.threads import Threads
 from ppgmon_services.names import zone_of
+from ppgmon_services.privacy.erasure import Eraser
+from ppgmon_services.privacy.retention import Retention
 from ppgmon_services.safety.parts import Safety
 from ppgmon_services.storage.database import Database
 from ppgmon_services.storage.folder import DataFolder
@@ -82,7 +84,7 @@ class Service:
             self.deliver,
         )
         self.credentials = Credentials(database, self.crew, self.clock, settings.admin_token)
-        self.audit = Audit(database, self.clock, keep.audit_days)
+        self.audit = Audit(database, self.crew, self.clock, keep.audit_days)
         hub.parts += [self.crew, self.shifts, self.feed, self.history]
         hub.parts += [self.credentials, self.audit]
         self.safety = Safety(
@@ -91,6 +93,8 @@ class Service:
         hub.parts += self.safety.parts
         self.devices = Devices(self)
         hub.parts += [self.devices.book, self.devices]
+        self.eraser = Eraser(self)
+        hub.parts += [self.eraser, Retention(self)]
         # Each further part is made here, kept as an attribute and added to hub.parts.
         hub.parts.append(self.pipeline)
         hub.load()

@@ -1,16 +1,18 @@
 """The log of who saw or changed what. It names things and never holds their content."""
 
+import asyncio
 import logging
 import sqlite3
 import threading
 from collections import OrderedDict, deque
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from enum import StrEnum
 from typing import Any
 
 from pydantic import BaseModel, Field
 
 from ppgmon_services.access.tokens import digest
+from ppgmon_services.monitor.crew import Crew
 from ppgmon_services.monitor.part import Part
 from ppgmon_services.storage.database import Database
 from ppgmon_services.times import DAY_S, HOUR_S, Clock, rfc3339
@@ -18,9 +20,10 @@ from ppgmon_services.times import DAY_S, HOUR_S, Clock, rfc3339
 log = logging.getLogger(__name__)
 
 REPEAT_S = HOUR_S
-"""A look or a refusal that repeats, as under polling, is logged once in this time."""
+"""A look, a push or a refusal that repeats, as under polling, is logged once in this time."""
 MAX_WAITING = 10_000
 """Entries held while the disk cannot be written. Beyond it the oldest are dropped, and counted."""
+_FLUSH_EVERY_S = 1
 _MAX_REMEMBERED = 50_000
 _NEWEST = 2**63 - 1
 
@@ -29,6 +32,7 @@ class Kind(StrEnum):
     SAW = "saw"
     EXPORTED = "exported"
     CHANGED = "changed"
+    SENT = "sent"
     SIGNED_IN = "signed_in"
     REFUSED = "refused"
 
@@ -61,8 +65,9 @@ class AuditEntry(BaseModel):
 class Audit(Part):
     name = "audit"
 
-    def __init__(self, database: Database, clock: Clock, keep_days: float) -> None:
+    def __init__(self, database: Database, crew: Crew, clock: Clock, keep_days: float) -> None:
         self._database, self._clock, self._keep_s = database, clock, keep_days * DAY_S
+        self._crew = crew
         self._salt = database.query("SELECT value FROM facts WHERE name = 'audit_salt'")[0][0]
         self._lock = threading.Lock()
         self._logged_s: OrderedDict[Event, float] = OrderedDict()
@@ -73,7 +78,7 @@ class Audit(Part):
         """Queue an entry for ``flush`` unless it is a repeat, and say whether it was queued."""
         now_s = self._clock()
         with self._lock:
-            if event.kind in (Kind.SAW, Kind.REFUSED):
+            if event.kind in (Kind.SAW, Kind.SENT, Kind.REFUSED):
                 if event in self._logged_s and abs(now_s - self._logged_s[event]) < REPEAT_S:
                     return False
                 self._logged_s[event] = now_s
@@ -95,7 +100,7 @@ class Audit(Part):
                 with self._database.transaction() as connection:
                     connection.executemany(
                         "INSERT INTO audit VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                        [(time_s, *astuple(event)) for time_s, event in taken],
+                        [(time_s, *astuple(self._masked(event))) for time_s, event in taken],
                     )
             except sqlite3.OperationalError as error:
                 log.error("the audit log cannot be written: %s", error)
@@ -127,6 +132,14 @@ class Audit(Part):
     def alias(self, worker_id: str) -> str:
         """Stands for an erased worker. It can be found from the id, but does not show it."""
         return f"erased:{digest(self._salt + worker_id)[:12]}"
+
+    async def run(self) -> None:
+        while True:
+            try:
+                await asyncio.sleep(_FLUSH_EVERY_S)
+            finally:  # also at shutdown
+                if self._waiting:
+                    await asyncio.to_thread(self.flush)
 
     def status(self) -> dict[str, Any]:
         return {"waiting": len(self._waiting), "dropped": self._dropped}
@@ -164,3 +177,9 @@ class Audit(Part):
             f"Audit log: who saw or changed this worker's data is kept, as {names['alias']}, for "
             f"{self._keep_s / DAY_S:g} days, to account for its use. It holds no readings."
         ]
+
+    def _masked(self, event: Event) -> Event:
+        """An erasure's own entry, or that of a request it overtook, must not bring the id back."""
+        if event.worker is None or event.worker in self._crew:
+            return event
+        return replace(event, worker=self.alias(event.worker), subject=None)

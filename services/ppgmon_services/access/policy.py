@@ -6,7 +6,6 @@ from enum import StrEnum
 
 from ppgmon.errors import InputError
 from ppgmon_services.errors import ForbiddenError
-from ppgmon_services.monitor.live import LiveMessage
 
 
 class Right(StrEnum):
@@ -69,7 +68,3 @@ class Principal:
             raise ForbiddenError(f"the {self.role} role lacks the '{right}' right")
         if worker_id is not None and not self.sees(worker_id):
             raise ForbiddenError("this account reaches only its own worker")
-
-    def view(self, message: LiveMessage) -> LiveMessage | None:
-        """What this caller may see of a live message."""
-        return message if self.has(Right.PHYSIOLOGY) and self.sees(message["worker"]) else None

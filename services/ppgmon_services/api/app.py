@@ -13,7 +13,8 @@ from fastapi.security import HTTPBearer
 from ppgmon_services.api import problems, routes
 from ppgmon_services.api.guard import PREFIX, Guard
 from ppgmon_services.api.headers import SecurityHeaders
-from ppgmon_services.api.limits import BodyLimit
+from ppgmon_services.api.limits import BodyLimit, RateLimit
+from ppgmon_services.api.trail import Trail
 from ppgmon_services.service import Service
 
 _ERRORS: dict[int | str, dict[str, Any]] = {
@@ -47,7 +48,9 @@ def create_app(service: Service) -> FastAPI:
     )
     app.state.service = service
     problems.install(app)
+    app.add_middleware(Trail, audit=service.audit)
     app.add_middleware(BodyLimit)
+    app.add_middleware(RateLimit, limits=service.settings.limits)
     app.add_middleware(Guard, credentials=service.credentials)
     app.add_middleware(SecurityHeaders)
 

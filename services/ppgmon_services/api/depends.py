@@ -22,14 +22,15 @@ TheService = Annotated[Service, Depends(_service)]
 
 
 class Needs:
-    def __init__(self, right: Right) -> None:
-        self.right = right
+    def __init__(self, right: Right, *, existing: bool = True) -> None:
+        self.right, self._existing = right, existing
 
     async def __call__(self, connection: HTTPConnection) -> Principal:
         principal: Principal = connection.scope["principal"]
+        connection.scope["right"] = self.right  # for the audit log
         worker_id = connection.path_params.get("worker_id")
         principal.require(self.right, worker_id)
-        if worker_id is not None:
+        if worker_id is not None and self._existing:
             connection.app.state.service.crew.get(worker_id)
         return principal
 

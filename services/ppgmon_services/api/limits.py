@@ -1,35 +1,154 @@
-"""Refuses an oversized request before it is read."""
+"""Refuses what is too large or too frequent, before any work is done on it."""
 
-from starlette.datastructures import Headers
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Awaitable
+
+from starlette import status
 from starlette.exceptions import HTTPException
+from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ppgmon_services.api.problems import problem
+from ppgmon_services.access.policy import Right
+from ppgmon_services.access.rates import Buckets
+from ppgmon_services.api.guard import PREFIX, address_of
+from ppgmon_services.api.problems import problem, too_frequent
+from ppgmon_services.api.sockets import Ending, run_until
+from ppgmon_services.config.limits import Limits
 
+MAX_HEAD_BYTES = 32 << 10
+MAX_ANONYMOUS_BODY_BYTES = 16 << 10
 MAX_BODY_BYTES = 1 << 20
 MAX_SOCKET_MESSAGE_BYTES = 1 << 20
-_LARGER_BODIES = {"/samples": 96 << 20, "/roster": 8 << 20}
+MAX_BODIES_BYTES = 256 << 20
+"""For all requests being answered together. A body the size of a live push is always let in."""
+BODY_STALL_S = 60
+LIVE_MESSAGES_PER_S = 20
+"""Each one has the whole current state sent again."""
+BURST_S = 10
+"""A caller who was quiet may use this many seconds of their rate at once."""
+
+_LIVE_PUSH_BYTES = 64 << 10
+_LARGER_BODIES = {"samples": (Right.INGEST, 96 << 20), "roster": (Right.OPERATE, 8 << 20)}
+
+
+class RateLimit:
+    """Counts for each token or session; for a caller with neither, for each address."""
+
+    def __init__(self, app: ASGIApp, limits: Limits) -> None:
+        self._app, self._limits = app, limits
+        self._pushes = _buckets(limits.pushes_per_s)
+        self._requests = _buckets(limits.requests_per_s)
+        self._open: Counter[str] = Counter()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            return await self._app(scope, receive, send)
+        principal = scope.get("principal")
+        key = principal.key if principal else address_of(HTTPConnection(scope))
+        pushing = principal and principal.has(Right.INGEST) and _last_segment(scope) == "samples"
+        buckets, what = (self._pushes, "pushes") if pushing else (self._requests, "requests")
+        if wait_s := buckets.take(key, time.monotonic()):
+            detail = f"over the limit of {buckets.per_s:g} {what} a second; slow down"
+            return await too_frequent(detail, wait_s)(scope, receive, send)
+        if self._open[key] >= self._limits.open_connections:
+            detail = f"over the limit of {self._limits.open_connections} open requests and sockets"
+            return await too_frequent(detail, 1)(scope, receive, send)
+        self._open[key] += 1
+        try:
+            await (self._socket if scope["type"] == "websocket" else self._app)(
+                scope, receive, send
+            )
+        finally:
+            self._open[key] -= 1
+            if not self._open[key]:
+                del self._open[key]
+
+    def _socket(self, scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
+        viewing = scope["path"] == f"{PREFIX}/live"
+        messages = _buckets(LIVE_MESSAGES_PER_S if viewing else self._limits.pushes_per_s)
+        flooded = asyncio.Event()
+
+        async def counted() -> Message:
+            message = await receive()
+            if messages.take(None, time.monotonic()):
+                flooded.set()
+                await asyncio.Future()  # the route is about to be cancelled
+            return message
+
+        async def flooding() -> Ending:
+            await flooded.wait()
+            reason = f"over the limit of {messages.per_s:g} messages a second"
+            return status.WS_1013_TRY_AGAIN_LATER, reason
+
+        return run_until(flooding(), self._app, scope, counted, send)
 
 
 class BodyLimit:
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
+        self._held_bytes = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        limit = _LARGER_BODIES.get("/" + scope["path"].rpartition("/")[2], MAX_BODY_BYTES)
-        detail = f"the body is over the limit of {limit >> 20} MiB; send it in smaller parts"
-        if int(Headers(scope=scope).get("content-length", 0)) > limit:
-            return await problem(413, detail)(scope, receive, send)
-        received = 0
+        if _head_bytes(scope) > MAX_HEAD_BYTES:
+            detail = f"the address and headers are over the limit of {_size(MAX_HEAD_BYTES)}"
+            return await problem(431, detail)(scope, receive, send)
+        limit = _body_limit(scope)
+        too_large = f"the body is over the limit of {_size(limit)}; send it in smaller parts"
+        if int(HTTPConnection(scope).headers.get("content-length", 0)) > limit:
+            return await problem(413, too_large)(scope, receive, send)
+        received, more = 0, True
 
         async def counted() -> Message:
-            nonlocal received
-            message = await receive()
-            received += len(message.get("body", b""))
+            nonlocal received, more
+            if not more:  # the route only waits to hear that the client has gone
+                return await receive()
+            message = await _unless_stalled(receive)
+            size, more = len(message.get("body", b"")), message.get("more_body", False)
+            received += size
+            self._held_bytes += size
             if received > limit:
-                raise HTTPException(413, detail)
+                raise HTTPException(413, too_large)
+            if received > _LIVE_PUSH_BYTES and self._held_bytes > MAX_BODIES_BYTES:
+                raise HTTPException(503, "too many large requests at once; send it again shortly")
             return message
 
-        return await self._app(scope, counted, send)
+        try:
+            await self._app(scope, counted, send)
+        finally:
+            self._held_bytes -= received
+
+
+async def _unless_stalled(receive: Receive) -> Message:
+    try:
+        async with asyncio.timeout(BODY_STALL_S):
+            return await receive()
+    except TimeoutError:
+        raise HTTPException(408, f"no more of the body came for {BODY_STALL_S} s") from None
+
+
+def _buckets(per_s: float) -> Buckets:
+    return Buckets(per_s, per_s * BURST_S)
+
+
+def _last_segment(scope: Scope) -> str:
+    return str(scope["path"].rpartition("/")[2])
+
+
+def _head_bytes(scope: Scope) -> int:
+    headers = sum(len(name) + len(value) for name, value in scope["headers"])
+    return len(scope["path"]) + len(scope["query_string"]) + headers
+
+
+def _body_limit(scope: Scope) -> int:
+    if (principal := scope.get("principal")) is None:
+        return MAX_ANONYMOUS_BODY_BYTES
+    right, limit = _LARGER_BODIES.get(_last_segment(scope), (None, MAX_BODY_BYTES))
+    return limit if right and principal.has(right) else MAX_BODY_BYTES
+
+
+def _size(size_bytes: int) -> str:
+    return f"{size_bytes >> 20} MiB" if size_bytes >> 20 else f"{size_bytes >> 10} KiB"

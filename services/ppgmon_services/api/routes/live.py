@@ -2,13 +2,20 @@
 
 import asyncio
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 from pydantic import Field, ValidationError
 
+from ppgmon_services.access.audit import Kind
+from ppgmon_services.access.policy import Right
+from ppgmon_services.access.views import view
 from ppgmon_services.api.depends import TheService, Viewer
 from ppgmon_services.api.fields import Body
+from ppgmon_services.api.sockets import CLOSE_WAIT_S, Ending
+from ppgmon_services.api.trail import event_of
 from ppgmon_services.monitor.live import Subscription
 from ppgmon_services.names import Id
 from ppgmon_services.service import Service
@@ -19,9 +26,6 @@ router = APIRouter()
 HEARTBEAT_S = 2
 """A client that hears nothing for longer than this can tell that the link is dead."""
 _BATCH_WAIT_S = 0.05
-_CLOSE_WAIT_S = 1
-
-_Ending = tuple[int, str]
 
 
 class Subscribe(Body):
@@ -36,7 +40,7 @@ async def live(
 ) -> None:
     """With ``batch``, each websocket message is an array of messages."""
     await socket.accept()
-    client = Subscription(caller.view)
+    client = Subscription(partial(view, caller))
     client.workers = frozenset(workers.split(",")) if workers else None
     service.live.join(client)
     tasks = [
@@ -44,7 +48,7 @@ async def live(
         for job in (
             _send(socket, client, batch=batch),
             _listen(socket, client, service),
-            _watch(client, service),
+            _watch(socket, client, service),
         )
     ]
     try:
@@ -55,10 +59,10 @@ async def live(
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
     with suppress(WebSocketDisconnect, RuntimeError, TimeoutError):  # the client has gone
-        await asyncio.wait_for(socket.close(*done.pop().result()), _CLOSE_WAIT_S)
+        await asyncio.wait_for(socket.close(*done.pop().result()), CLOSE_WAIT_S)
 
 
-async def _send(socket: WebSocket, client: Subscription, *, batch: bool) -> _Ending:
+async def _send(socket: WebSocket, client: Subscription, *, batch: bool) -> Ending:
     while True:
         texts = await client.take()
         if batch:
@@ -69,7 +73,7 @@ async def _send(socket: WebSocket, client: Subscription, *, batch: bool) -> _End
                 await socket.send_text(text)
 
 
-async def _listen(socket: WebSocket, client: Subscription, service: Service) -> _Ending:
+async def _listen(socket: WebSocket, client: Subscription, service: Service) -> Ending:
     while (received := await socket.receive())["type"] == "websocket.receive":
         try:
             wish = Subscribe.model_validate_json(
@@ -81,13 +85,25 @@ async def _listen(socket: WebSocket, client: Subscription, service: Service) -> 
             client.tell({"type": "error", "worker": None, "detail": detail[:200]})
         else:
             client.workers, client.waveforms = wish.workers, wish.waveforms
+            _log_watching(socket, client, service)
             service.live.join(client)
     raise WebSocketDisconnect
 
 
-async def _watch(client: Subscription, service: Service) -> _Ending:
+async def _watch(socket: WebSocket, client: Subscription, service: Service) -> Ending:
     while not client.overflowed.is_set():
         client.tell({"type": "heartbeat", "worker": None, "time": rfc3339(service.clock())})
+        _log_watching(socket, client, service)
         with suppress(TimeoutError):
             await asyncio.wait_for(client.overflowed.wait(), HEARTBEAT_S)
     return status.WS_1013_TRY_AGAIN_LATER, "too slow to keep up; connect again"
+
+
+def _log_watching(socket: WebSocket, client: Subscription, service: Service) -> None:
+    """Only queues the entries: the live view never waits for the disk."""
+    caller = socket.scope["principal"]
+    event = replace(event_of(socket, Kind.SAW), worker=caller.worker)
+    service.audit.note(event)
+    for worker_id in client.waveforms if caller.has(Right.PHYSIOLOGY) else ():
+        if caller.sees(worker_id) and worker_id in service.crew:
+            service.audit.note(replace(event, worker=worker_id, detail="waveform"))

@@ -1,0 +1,120 @@
+"""Everything held about a worker, as a zip file made while it is sent."""
+
+import io
+import json
+import math
+import zipfile
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from ppgmon_drivers.frames import Frame, Kind
+from ppgmon_services.monitor.history import END_OF_TIME_MS
+from ppgmon_services.privacy.leftovers import former_history
+from ppgmon_services.service import SETTLE_S, Service
+from ppgmon_services.storage.history.store import (
+    NOISE_ENERGY,
+    TABLES,
+    WITHHELD,
+    Store,
+    StoreUnavailableError,
+)
+from ppgmon_services.times import rfc3339
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+_PAGE = 5000
+_CHUNK_BYTES = 1 << 16
+
+
+class _Pipe(io.RawIOBase):
+    """Holds what the zip writer gave until it is sent."""
+
+    def __init__(self) -> None:
+        self.waiting = bytearray()
+
+    def write(self, data: Any) -> int:
+        self.waiting += data
+        return len(data)
+
+    def take(self) -> bytes:
+        taken, self.waiting = bytes(self.waiting), bytearray()
+        return taken
+
+
+def worker_archive(service: Service, worker_id: str) -> Iterator[bytes]:
+    """The records are read at once, so that a failure there is still an error's answer."""
+    missing = [] if service.settle(worker_id) else ["some samples were still being analysed"]
+    if not service.history.spool.flush(SETTLE_S):
+        missing.append("some results were still waiting for the history store")
+    records = {part.name: held for part in service.hub.parts if (held := part.export(worker_id))}
+    return _zipped(_files(service, worker_id, records, missing))
+
+
+def _zipped(files: Iterable[tuple[str, Iterable[str]]]) -> Iterator[bytes]:
+    pipe = _Pipe()
+    with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, texts in files:
+            with archive.open(name, "w", force_zip64=True) as member:
+                for text in texts:
+                    member.write(text.encode(errors="replace"))
+                    if len(pipe.waiting) >= _CHUNK_BYTES:
+                        yield pipe.take()
+    yield pipe.take()
+
+
+def _files(
+    service: Service, worker_id: str, records: dict[str, Any], missing: list[str]
+) -> Iterator[tuple[str, Iterable[str]]]:
+    yield "records.json", json.JSONEncoder(indent=1, ensure_ascii=False).iterencode(records)
+    with former_history(service) as former:
+        for table in TABLES:
+            stores = *former, service.history.store
+            points = (p for store in stores for p in _points(store, worker_id, table, missing))
+            yield f"history/{table}.jsonl", map(_line, points)
+    if (journal := service.pipeline.journal) is None:
+        missing.append("raw samples are held by another process")
+    else:
+        entries = (e for kind in Kind for e in journal.between(worker_id, kind, 0, math.inf))
+        yield "samples.jsonl", (_line(_as_push(entry.frame)) for entry in entries)
+    manifest = {
+        "format": FORMAT,
+        "worker": worker_id,
+        "exported": rfc3339(service.clock()),
+        "complete": not missing,
+        "missing": list(dict.fromkeys(missing)),
+    }
+    yield MANIFEST, [json.dumps(manifest, indent=1)]  # last, when it is known what is missing
+
+
+def _points(
+    store: Store, worker_id: str, table: str, missing: list[str]
+) -> Iterator[dict[str, Any]]:
+    fields = [name for name in TABLES[table] if name != NOISE_ENERGY]
+    from_ms = 0
+    try:
+        while rows := store.read(worker_id, table, fields, from_ms, END_OF_TIME_MS, _PAGE):
+            for time_ms, values in rows:
+                reasons = json.loads(str(values.pop(WITHHELD, None) or "{}"))
+                given = {name: value for name, value in values.items() if value is not None}
+                yield {"time": rfc3339(time_ms / 1000), **given, WITHHELD: reasons}
+            from_ms = rows[-1][0] + 1
+    except StoreUnavailableError as error:
+        missing.append(f"history: {error}")
+
+
+def _as_push(frame: Frame) -> dict[str, Any]:
+    """The body of a push, so that another installation can take it in."""
+    return {
+        "kind": frame.kind,
+        "start": datetime.fromtimestamp(frame.start_s, UTC).isoformat(),
+        "rate_hz": frame.rate_hz or None,
+        "values": [value if math.isfinite(value) else None for value in frame.values.tolist()],
+        "acc_g": None if frame.acc_g is None else frame.acc_g.tolist(),
+        "source": frame.source,
+        "raw_light": frame.raw_light,
+    }
+
+
+def _line(row: dict[str, Any]) -> str:
+    return json.dumps(row, separators=(",", ":")) + "\n"
