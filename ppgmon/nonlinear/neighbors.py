@@ -68,17 +68,24 @@ def trajectory(x: Floats, delay: int, dimension: int) -> Trajectory:
 
 
 def nearest(
-    path: Trajectory, queries: Indices, count: int, *, apart: int, before: int | None = None
+    path: Trajectory,
+    queries: Indices,
+    count: int,
+    *,
+    apart: int,
+    before: int | None = None,
+    at_least: float = 0.0,
 ) -> Indices:
     """Return the times of the ``count`` nearest neighbours of each queried point, in no order.
 
-    A neighbour is more than ``apart`` samples away in time, and comes earlier than ``before``.
-    Where too few exist the rest are -1.
+    A neighbour is more than ``apart`` samples away in time, comes earlier than ``before``, and
+    lies ``at_least`` that far off. Where too few exist the rest are -1.
     """
     found = np.full((len(queries), count), -1, dtype=np.int64)
     stop = path.size if before is None else int(before)
     queries = np.ascontiguousarray(queries, dtype=np.int64)
-    _search(path, queries, int(apart), stop, found, np.empty(count), *scratch(path))
+    floor = float(at_least) ** 2
+    _search(path, queries, floor, int(apart), stop, found, np.empty(count), *scratch(path))
     return found
 
 
@@ -126,13 +133,14 @@ def _file(path: Trajectory, cells: NDArray[np.int32]) -> None:
 def within(
     path: Trajectory,
     query: int,
+    floor: float,
     limit: float,
     apart: int,
     before: int,
     times: Indices,
     squares: Floats,
 ) -> int:
-    """List the neighbours up to the squared distance ``limit``, and return how many there are."""
+    """List the neighbours at squared distances from ``floor`` to ``limit``, and count them."""
     x, delay, dimension, _, filed, time_of, cell_start = path
     a = np.float32(x[query])
     b = np.float32(x[query + delay] if dimension > 1 else 0.0)
@@ -159,7 +167,8 @@ def within(
                 square = squared_distance(x, delay, dimension, query, t)
                 # Always written and only sometimes counted: a branch here would be mispredicted.
                 times[np.uint64(count)], squares[np.uint64(count)] = t, square
-                count += (square <= limit) & (abs(t - query) > apart) & (t < before)
+                in_range = (square >= floor) & (square <= limit)
+                count += in_range & (abs(t - query) > apart) & (t < before)
     return count
 
 
@@ -167,6 +176,7 @@ def within(
 def _search(
     path: Trajectory,
     queries: Indices,
+    floor: float,
     apart: int,
     before: int,
     found: Indices,
@@ -178,7 +188,7 @@ def _search(
     for n in range(len(queries)):
         limit, count = guess, 0
         while count < len(best) and limit < _EVERYTHING:
-            count = within(path, queries[n], limit, apart, before, times, squares)
+            count = within(path, queries[n], floor, limit, apart, before, times, squares)
             limit *= _WIDENING
         wanted = min(count, len(best))
         if wanted > 0:

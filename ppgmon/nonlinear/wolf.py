@@ -90,12 +90,13 @@ def _replacement(path: Trajectory, here: int, old: int, times: Indices, squares:
     """The near point best in line with the old partner, or with none the nearest; else -1."""
     x, delay, dimension = path.x, path.delay, path.dimension
     old_square = squared_distance(x, delay, dimension, here, old) if old >= 0 else 0.0
+    stop = path.size - delay
     best, least_cost, radius = -1, math.inf, _FIRST_RADIUS
     while radius <= MAX_SEPARATION and least_cost > _MAX_SQUARED_SINE:
-        for k in range(within(path, here, radius**2, delay, path.size - delay, times, squares)):
+        for k in range(
+            within(path, here, MIN_SEPARATION**2, radius**2, delay, stop, times, squares)
+        ):
             t, square = times[k], squares[k]
-            if square < MIN_SEPARATION**2:
-                continue
             cost = square
             if old >= 0:
                 # The squared sine of the turn, by the law of cosines. Either sense will do.
