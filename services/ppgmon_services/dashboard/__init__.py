@@ -1,0 +1,1 @@
+"""The supervisor's dashboard: plain files, with no build step."""

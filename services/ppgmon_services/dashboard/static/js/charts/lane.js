@@ -1,0 +1,162 @@
+// One measure's strip of the timeline, drawn by uPlot.
+
+import { h, setText } from "../lib/dom.js";
+import { figure, NO_VALUE, withUnit } from "../lib/format.js";
+import { clockTime, DAY_S, exactTime, shortDate, zoneName } from "../lib/time.js";
+
+const { uPlot } = globalThis;
+const PLOT_PX = 96;
+const TIME_AXIS_PX = 26;
+const FONT = "12px Inter, system-ui, sans-serif";
+const COLOURS = { text: "#47544d", grid: "#e4e8e2", gap: "#eceeea", hatch: "#d3d8d1" };
+export const ALERT_COLOURS = { critical: "#b3140f", warning: "#d98f00", advisory: "#1a53b8" };
+
+export class Lane {
+  #plot;
+  #unit;
+  #value = h("span.lane-value");
+  #marks = { alerts: [], guide: null };
+
+  /** `floor` is a range that the axis always covers, so that a calm line looks calm. */
+  constructor(measure, { colour, floor, onZoom, onCursor }) {
+    this.#unit = measure.unit;
+    const holder = h("div.lane-plot", { role: "img", "aria-label": `${measure.label} over time` });
+    const head = h("div.lane-head", h("h3", measure.label), this.#value, h("p.hint", measure.description));
+    this.element = h("div.lane", head, holder);
+    const axis = { font: FONT, stroke: COLOURS.text, grid: { stroke: COLOURS.grid, width: 1 }, ticks: { show: false } };
+    const options = {
+      width: 300,
+      height: PLOT_PX + TIME_AXIS_PX,
+      padding: [8, 16, 0, 0],
+      legend: { show: false },
+      tzDate: (timeS) => uPlot.tzDate(new Date(timeS * 1000), zoneName()),
+      cursor: { y: false, sync: { key: "timeline" }, drag: { setScale: false }, bind: { dblclick: () => null } },
+      scales: { y: { range: (plot, low, high) => this.#range(low, high, floor) } },
+      axes: [
+        { ...axis, size: TIME_AXIS_PX, space: 80, values: timeLabels },
+        { ...axis, size: 44, space: 24, values: (plot, ticks) => ticks.map((tick) => +tick.toPrecision(4)) },
+      ],
+      series: [{}, { stroke: colour, width: 2, points: { show: false, filter: lonePoints, size: 5, fill: colour } }],
+      hooks: {
+        drawAxes: [(plot) => (drawGaps(plot), drawAlerts(plot, this.#marks.alerts))],
+        draw: [(plot) => drawGuide(plot, this.#marks.guide)],
+        setCursor: [(plot) => (this.#showValue(plot), onCursor(plot.data[0][plot.cursor.idx]))],
+        setSelect: [(plot) => zoomToSelection(plot, onZoom)],
+      },
+    };
+    this.#plot = new uPlot(options, [[], []], holder);
+    this.watcher = new ResizeObserver(([{ contentRect }]) =>
+      this.#plot.setSize({ width: contentRect.width, height: options.height }),
+    );
+    this.watcher.observe(holder);
+  }
+
+  /** `guide` is { value, label }. An alert is { fromS, untilS, severity, own }. */
+  show({ timesS, values, fromS, untilS, alerts, guide }) {
+    this.#marks = { alerts, guide };
+    this.#plot.batch(() => {
+      this.#plot.setData([timesS, values]);
+      this.#plot.setScale("x", { min: fromS, max: untilS });
+    });
+    this.#showValue(this.#plot);
+  }
+
+  destroy() {
+    this.watcher.disconnect();
+    this.#plot.destroy();
+  }
+
+  #range(low, high, floor) {
+    const wanted = [low, high, ...floor, this.#marks.guide?.value].filter((value) => value != null);
+    const [least, most] = [Math.min(...wanted), Math.max(...wanted)];
+    const margin = (most - least) * 0.1;
+    return [least === 0 ? 0 : least - margin, most + margin];
+  }
+
+  #showValue({ cursor, data: [, values] }) {
+    const hasAny = values.some((value) => value !== null);
+    const value = values[cursor.idx];
+    const atCursor = value == null ? NO_VALUE : withUnit(figure(value), this.#unit);
+    setText(this.#value, !hasAny ? "No readings" : cursor.idx == null ? this.#unit : atCursor);
+  }
+}
+
+function timeLabels(plot, ticksS, axis, space, stepS) {
+  if (stepS < 60) return ticksS.map(exactTime);
+  return ticksS.map((tickS) => (stepS >= DAY_S || clockTime(tickS) === "00:00" ? shortDate(tickS) : clockTime(tickS)));
+}
+
+/** A value between two gaps makes no line, so it gets a dot. */
+function lonePoints({ data: [, values] }) {
+  const isLone = (index) => values[index] !== null && values[index - 1] == null && values[index + 1] == null;
+  return [...values.keys()].filter(isLone);
+}
+
+function zoomToSelection(plot, onZoom) {
+  const { left, width } = plot.select;
+  plot.setSelect({ width: 0, height: 0 }, false);
+  // The other lanes mirror the selection; only the one that was dragged has the event.
+  if (width > 8 && plot.cursor.event) onZoom(plot.posToVal(left, "x"), plot.posToVal(left + width, "x"));
+}
+
+function fillSpan(plot, fromS, untilS, heightPx = plot.bbox.height) {
+  const { left, top, width } = plot.bbox;
+  const [from, until] = [fromS, untilS].map((timeS) =>
+    Math.min(Math.max(plot.valToPos(timeS, "x", true), left), left + width),
+  );
+  plot.ctx.fillRect(from, top, Math.max(until - from, 2 * devicePixelRatio), heightPx);
+}
+
+function hatch(pen) {
+  const size = Math.round(8 * devicePixelRatio);
+  const tile = h("canvas", { width: size, height: size }).getContext("2d");
+  tile.fillStyle = COLOURS.gap;
+  tile.fillRect(0, 0, size, size);
+  tile.strokeStyle = COLOURS.hatch;
+  tile.stroke(new Path2D(`M0 ${size}L${size} 0`));
+  return pen.createPattern(tile.canvas, "repeat");
+}
+
+function drawGaps(plot) {
+  const [timesS, values] = plot.data;
+  plot.ctx.save();
+  plot.ctx.fillStyle = hatch(plot.ctx);
+  // The newest step may simply not be in yet.
+  for (let first = values.indexOf(null); first >= 0 && first < values.length - 1; ) {
+    let after = first;
+    while (values[after] === null) after++;
+    fillSpan(plot, timesS[first - 1] ?? -Infinity, timesS[after] ?? Infinity);
+    first = values.indexOf(null, after);
+  }
+  plot.ctx.restore();
+}
+
+/** Every lane marks when an alert began; the lane that caused it is shaded while it lasted. */
+function drawAlerts(plot, alerts) {
+  plot.ctx.save();
+  for (const { fromS, untilS, severity, own } of alerts) {
+    const colour = ALERT_COLOURS[severity];
+    plot.ctx.fillStyle = `${colour}1f`;
+    if (own) fillSpan(plot, fromS, untilS);
+    plot.ctx.fillStyle = own ? colour : `${colour}70`;
+    if (own) fillSpan(plot, fromS, untilS, 3 * devicePixelRatio);
+    if (fromS >= plot.scales.x.min) fillSpan(plot, fromS, fromS);
+  }
+  plot.ctx.restore();
+}
+
+function drawGuide(plot, guide) {
+  if (guide?.value == null) return;
+  const { ctx: pen, bbox } = plot;
+  const [y, px] = [plot.valToPos(guide.value, "y", true), devicePixelRatio];
+  pen.save();
+  Object.assign(pen, { strokeStyle: COLOURS.text, fillStyle: COLOURS.text, lineWidth: px });
+  pen.setLineDash([5 * px, 4 * px]);
+  pen.stroke(new Path2D(`M${bbox.left} ${y}h${bbox.width}`));
+  pen.setLineDash([]);
+  Object.assign(pen, { font: `600 ${11 * px}px Inter`, textAlign: "left", textBaseline: "bottom" });
+  Object.assign(pen, { strokeStyle: "#fff", lineWidth: 4 * px, lineJoin: "round" });
+  pen.strokeText(guide.label, bbox.left + 6 * px, y - 2 * px);
+  pen.fillText(guide.label, bbox.left + 6 * px, y - 2 * px);
+  pen.restore();
+}

@@ -1,0 +1,105 @@
+// What the live state means for one worker: their status, and each value with its caveat.
+
+import { ago, dosePercent, duration, figure, fixed, NO_VALUE } from "../lib/format.js";
+import { now, seconds } from "../lib/time.js";
+import { may, reasonText, session } from "../session.js";
+import { live } from "./store.js";
+
+/** Most urgent first. */
+export const STATUSES = {
+  critical: "Act now",
+  warning: "Check soon",
+  advisory: "Advice",
+  unknown: "No reading",
+  ok: "No alerts",
+  break: "On a break",
+  off: "Off shift",
+};
+
+/** Older than this, a value is shown as past. Each allows for the pace at which it comes. */
+const FRESH_S = { vitals: 15, window: 90, spo2_percent: 30, battery_percent: 900, noise: 90 };
+/** A pulse lost to a burst of movement is not worth a change of status. */
+const PULSE_GRACE_S = 60;
+/** Beyond this, last shift's value is of no use even greyed. */
+const FORGET_S = 3600;
+const SOURCES = { own: "Own meter", zone: "Zone meter", task: "Task estimate" };
+
+const ageS = (time) => now() - seconds(time);
+const isFresh = (time, limitS) => live.lostAtS === null && ageS(time) < limitS;
+
+/** `alerts` are the worker's own, most severe first. No alerts is good news only with data. */
+export function statusOf(worker, alerts) {
+  if (alerts.length) return alerts[0].severity;
+  if (live.lostAtS !== null) return "unknown";
+  if (worker.duty !== "on") return worker.duty;
+  const wearsSensor = worker.vitals && worker.vitals.time >= (worker.shift_start ?? "");
+  if (wearsSensor) return now() - worker.lastPulseS < PULSE_GRACE_S ? "ok" : "unknown";
+  return [noiseNow(worker), signalNow(worker)].some(({ state }) => state === "fresh") ? "ok" : "unknown";
+}
+
+// Each of these gives { text, note, state }, where state is "fresh", "stale" or "none".
+
+const none = (note) => ({ text: NO_VALUE, note, state: "none" });
+
+export function measureNow(worker, name, format = figure) {
+  const { row } = session.measures.get(name);
+  const message = row === "reading" ? worker.readings[name] : worker[row];
+  if (!message || ageS(message.time) > FORGET_S) return none("No recent data");
+  const fresh = isFresh(message.time, FRESH_S[name] ?? FRESH_S[row]);
+  const last = `Last heard ${ago(seconds(message.time))}`;
+  if (message[name] == null) return none(fresh ? reasonText(message.withheld?.[name]) : last);
+  return { text: format(message[name]), note: fresh ? "" : last, state: fresh ? "fresh" : "stale" };
+}
+
+export const heartRateNow = (worker) => measureNow(worker, "heart_rate_bpm", (bpm) => fixed(bpm));
+
+export function signalNow({ vitals, sensor }) {
+  if (!vitals || ageS(vitals.time) > FORGET_S) return sensorNow(sensor);
+  if (!isFresh(vitals.time, FRESH_S.vitals)) {
+    return { text: `No signal for ${duration(ageS(vitals.time))}`, state: "stale" };
+  }
+  const reason = vitals.withheld?.heart_rate_bpm;
+  return reason ? { text: reasonText(reason), state: "stale" } : { text: "Signal good", state: "fresh" };
+}
+
+/** All there is to say before the first reading, or to a role that is sent no readings. */
+function sensorNow(sensor) {
+  if (live.lostAtS !== null) return { text: "Signal unknown", state: "stale" };
+  if (!sensor) return { text: may("physiology") ? "No pulse sensor" : "No pulse sensor listed", state: "none" };
+  if (!sensor.status.connected) return { text: "Sensor not connected", state: "stale" };
+  if (sensor.status.worn === false) return { text: "Sensor not worn", state: "stale" };
+  return { text: "Sensor connected", state: may("physiology") ? "none" : "fresh" };
+}
+
+export function noiseNow({ exposure }) {
+  if (exposure?.level_dba == null) return none("Not measured");
+  const text = fixed(exposure.level_dba);
+  if (isFresh(exposure.level_time, FRESH_S.noise)) {
+    return { text, note: SOURCES[exposure.level_source], state: "fresh" };
+  }
+  return { text, note: ago(seconds(exposure.level_time)), state: "stale" };
+}
+
+/** Also gives `share`, the percent of the limit used, and its `tone`. */
+export function doseNow(worker) {
+  const { dose_percent: dose, limit_percent: limit, warning_percent, scheme } = worker.exposure ?? {};
+  if (dose == null) return { ...none("Not measured today"), share: 0, tone: "off" };
+  return {
+    text: doseText(dose, scheme),
+    note: timeLeft(worker.exposure, noiseNow(worker).state === "fresh"),
+    state: live.lostAtS === null ? "fresh" : "stale",
+    share: (100 * dose) / limit,
+    tone: dose >= limit ? "critical" : dose >= warning_percent ? "warning" : "ok",
+  };
+}
+
+export function doseText(dose, scheme) {
+  return scheme === "eu" ? dosePercent(dose).replace("%", " pts") : dosePercent(dose);
+}
+
+export function timeLeft({ time_left_s: leftS }, hasLevel) {
+  if (leftS === 0) return "Limit reached";
+  if (!hasLevel) return "Not counting now";
+  if (leftS == null) return "Not rising";
+  return leftS > 12 * 3600 ? "Over 12 h left" : `${duration(leftS)} left`;
+}

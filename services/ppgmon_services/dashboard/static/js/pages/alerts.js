@@ -1,0 +1,77 @@
+// Alerts: those that are active, and the history.
+
+import { api } from "../lib/api.js";
+import { fill, h, redraw } from "../lib/dom.js";
+import { duration, joined, sentence } from "../lib/format.js";
+import { addDays, dayStart, rfc3339, seconds, when } from "../lib/time.js";
+import { activeAlerts, live } from "../live/store.js";
+import { session } from "../session.js";
+import { acknowledgeButton, alertBlock, answerOf, causeOf, marksOf, subjectLink } from "../ui/alert.js";
+import { badge, empty, pageHead, panel, simulatedTag, table, twoLines } from "../ui/blocks.js";
+import { button, select, showFailure } from "../ui/controls.js";
+import { workerChoices } from "../ui/fields.js";
+import { steadiness } from "../ui/steady.js";
+
+const PAGE = 50;
+const MAX_ROWS = 5000;
+
+export async function alertsPage(visit) {
+  const active = h("div.stack.live");
+  const isHeld = steadiness(active, visit.signal);
+  visit.paint(() => isHeld() || redraw(active, [activeAlerts(), live.lostAtS], activeList));
+  return [pageHead("Alerts"), active, await history(visit)];
+}
+
+function activeList([alerts, lostAtS]) {
+  if (alerts.length) return alerts.map((alert) => alertBlock(alert));
+  return h("div.panel", lostAtS ? empty("unknown", "Not known while there is no connection") : empty("ok", "No active alerts"));
+}
+
+async function history(visit) {
+  const query = { active: false, limit: PAGE };
+  const [rows, more] = [h("div"), h("div.actions")];
+  let [isDue, newest] = [false, null];
+
+  async function load(changes = {}) {
+    Object.assign(query, changes);
+    const request = (newest = api.get("/alerts", query));
+    const page = await request;
+    if (request !== newest) return;
+    redraw(rows, page.alerts, (alerts) => table(COLUMNS, alerts, "No past alerts."));
+    const limit = Math.min(query.limit * 2, MAX_ROWS);
+    fill(more, page.more && limit > query.limit && button("Show older", () => load({ limit })));
+  }
+
+  const narrowing = (label, toQuery) => ({
+    "aria-label": label,
+    onchange: ({ target }) => load({ ...toQuery(target.value), limit: PAGE }).catch(showFailure),
+  });
+  const actions = [
+    !session.me.worker && select([["", "Everyone"], ...workerChoices()], "", narrowing("Worker", (worker) => ({ worker }))),
+    select([["", "Answered or not"], ["false", "Never acknowledged"]], "", narrowing("Answer", (acknowledged) => ({ acknowledged }))),
+    h("input", { type: "date", ...narrowing("Day", spanOf) }),
+  ];
+  visit.onLive("alert", (alert) => (isDue ||= !alert.active));
+  visit.onLive("connected", () => (isDue = true));
+  visit.poll(500, async () => {
+    if (!isDue) return;
+    isDue = false;
+    await load();
+  });
+  await load();
+  return panel("History", { note: "Alerts whose cause has passed.", actions }, rows, more);
+}
+
+function spanOf(day) {
+  if (!day) return { start: null, end: null };
+  return { start: rfc3339(dayStart(day)), end: rfc3339(dayStart(addDays(day, 1))) };
+}
+
+const COLUMNS = [
+  { label: "Who", cell: (alert) => [subjectLink(alert), " ", alert.simulated && simulatedTag()] },
+  { label: "What happened", cell: (alert) => twoLines(alert.title, joined(causeOf(alert), marksOf(alert))) },
+  { label: "Severity", cell: ({ severity }) => badge(severity, sentence(severity)) },
+  { label: "Began", kind: "number", cell: (alert) => when(alert.raised_at) },
+  { label: "Lasted", kind: "number", cell: (alert) => duration(seconds(alert.cleared_at) - seconds(alert.raised_at)) },
+  { label: "Answer", cell: (alert) => answerOf(alert) || acknowledgeButton(alert, null) || "Not acknowledged" },
+];

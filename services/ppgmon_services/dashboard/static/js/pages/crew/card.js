@@ -1,0 +1,79 @@
+// One worker's card.
+
+import { h, redraw, setAttribute, setText } from "../../lib/dom.js";
+import { duration, fixed, joined, plural } from "../../lib/format.js";
+import { icon } from "../../lib/icons.js";
+import { now, seconds, when } from "../../lib/time.js";
+import { doseNow, heartRateNow, measureNow, noiseNow, signalNow, STATUSES } from "../../live/status.js";
+import { may } from "../../session.js";
+import { acknowledgeButton } from "../../ui/alert.js";
+import { bar, setBar, simulatedTag } from "../../ui/blocks.js";
+import { reading } from "../../ui/reading.js";
+
+export class Card {
+  #status = h("span.card-status");
+  #since = h("span.card-since");
+  #who = h("div.card-who");
+  #advice = h("div.card-advice");
+  #heart = may("physiology") && reading("Heart rate", "bpm");
+  #noise = reading("Noise", "dBA");
+  #dose = reading("Dose today");
+  #doseBar = bar();
+  #timeLeft = h("span");
+  #signal = h("span");
+  #battery = h("span");
+  #batteryBox = h("span.card-battery", icon("battery"), h("span.unseen", "Battery"), this.#battery);
+
+  element = h(
+    "article.card",
+    h("div.card-band", this.#status, this.#since),
+    this.#who,
+    this.#advice,
+    h("div.card-values", this.#heart, this.#noise, this.#dose),
+    h("div.card-dose", this.#doseBar, this.#timeLeft),
+    h("div.card-foot", h("span.card-signal", icon("signal"), this.#signal), this.#batteryBox),
+  );
+
+  /** What never changes the card's size, and so may change at any moment. */
+  showValues({ worker, alerts, status }) {
+    setAttribute(this.element, "data-tone", status);
+    redraw(this.#status, status, () => [icon(status), STATUSES[status]]);
+    setText(this.#since, alerts.length ? `for ${duration(now() - seconds(alerts[0].raised_at))}` : "");
+    if (this.#heart) this.#heart.show(heartRateNow(worker));
+    const [noise, dose, signal] = [noiseNow(worker), doseNow(worker), signalNow(worker)];
+    this.#noise.show(noise);
+    this.#dose.show(dose);
+    setBar(this.#doseBar, dose.share, dose.tone);
+    setText(this.#timeLeft, joined(dose.note, worker.exposure?.level_source === "task" && "estimated"));
+    setText(this.#signal, signal.text);
+    setAttribute(this.#signal.parentNode, "data-state", signal.state);
+    const battery = measureNow(worker, "battery_percent", (percent) => fixed(percent, 0, "%"));
+    setText(this.#battery, battery.text);
+    setAttribute(this.#batteryBox, "data-state", battery.state);
+  }
+
+  showWords({ worker: { id, name, crew, simulated }, alerts }) {
+    redraw(this.#who, [name, crew, simulated], () => [
+      h("h2", h("a", { href: `#/worker/${id}` }, name)),
+      h("p.muted", crew && h("span", crew), simulated && simulatedTag()),
+    ]);
+    const shape = alerts.map((alert) => [alert.id, alert.title, alert.action, alert.acknowledged, alert.muted_until]);
+    redraw(this.#advice, shape, () => alerts.length > 0 && advice(alerts));
+  }
+}
+
+function advice([first, ...others]) {
+  const waiting = [first, ...others].find((alert) => !alert.acknowledged);
+  const state = joined(
+    first.acknowledged && `Acknowledged by ${first.acknowledged_by}`,
+    first.muted_until && `Muted until ${when(first.muted_until)}`,
+  );
+  return [
+    h("p.card-title", first.title),
+    h("p", first.action),
+    state && h("p.card-answer", icon(first.acknowledged ? "check" : "muted"), state),
+    others.length > 0 &&
+      h("p.card-more", `${plural(others.length, "more alert")}: ${others.map((alert) => alert.title).join("; ")}`),
+    waiting && acknowledgeButton(waiting, "solid"),
+  ];
+}

@@ -1,0 +1,93 @@
+// Leads a new installation through what it needs, until that is done or put away.
+
+import { api } from "../../lib/api.js";
+import { h, redraw, setAttribute } from "../../lib/dom.js";
+import { workers } from "../../live/store.js";
+import { may } from "../../session.js";
+import { badge, panel, twoLines } from "../../ui/blocks.js";
+import { button, linkButton } from "../../ui/controls.js";
+import { addAccount } from "../access/accounts.js";
+import { addWorker, importRoster } from "../day/worker-dialogs.js";
+
+const PUT_AWAY = "ppgmon.first-steps-put-away";
+
+export async function firstSteps(visit) {
+  const hasOnlySimulated = workers().length > 0 && workers().every((worker) => worker.simulated);
+  if (hasOnlySimulated || (localStorage.getItem(PUT_AWAY) && workers().length)) return null;
+  const element = h("div");
+  const counts = {};
+
+  async function count() {
+    const kinds = ["devices", "tasks", "receivers", ...(may("admin") ? ["accounts"] : [])];
+    await Promise.all(kinds.map(async (kind) => (counts[kind] = (await api.get(`/${kind}`))[kind].length)));
+  }
+
+  function putAway() {
+    localStorage.setItem(PUT_AWAY, "yes");
+    element.remove();
+  }
+
+  await count();
+  visit.paint(() => {
+    const steps = stepsFor(counts, count);
+    setAttribute(element, "hidden", steps.every((step) => step.done));
+    const isUnderWay = workers().some((worker) => worker.duty !== "off");
+    redraw(element, [steps.map((step) => step.done), isUnderWay], () => checklist(steps, isUnderWay, putAway));
+  });
+  return element;
+}
+
+function stepsFor(counts, recount) {
+  const hasData = workers().some((worker) => worker.vitals || worker.exposure?.measured_s);
+  return [
+    may("admin") && {
+      title: "Create your account",
+      text: "So that you can sign in with a name and password, without the token.",
+      done: counts.accounts > 0,
+      actions: (kind) => button("Create account", () => addAccount(recount, "admin"), { kind }),
+    },
+    {
+      title: "Add the workers",
+      text: "One at a time, or all at once from a CSV or Excel roster.",
+      done: workers().length > 0,
+      actions: (kind) => [button("Add worker", addWorker, { kind }), button("Import roster", importRoster)],
+    },
+    {
+      title: "Give them something to measure with",
+      text: "A pulse sensor or a sound meter. With no meter, a task with a known noise level still gives a dose.",
+      done: counts.devices + counts.tasks > 0 || hasData,
+      actions: (kind) => [linkButton("Add a device", "#/day/devices", { kind }), linkButton("Add a task", "#/day/noise")],
+    },
+    {
+      title: "Start a shift",
+      text: "A shift also starts by itself with a worker’s first reading.",
+      done: hasData || workers().some((worker) => worker.duty !== "off"),
+      actions: (kind) => linkButton("Go to shifts", "#/day/shifts", { kind }),
+    },
+    may("admin") && {
+      title: "Choose who is told",
+      text: "Alerts can also go to phones or to another system, for when nobody is at this screen.",
+      done: counts.receivers > 0,
+      actions: (kind) => linkButton("Add a receiver", "#/day/receivers", { kind }),
+    },
+  ].filter(Boolean);
+}
+
+/** Once people are at work their cards come first, so only a line is left. */
+function checklist(steps, isUnderWay, putAway) {
+  const next = steps.find((step) => !step.done);
+  if (!next) return null;
+  const hide = workers().length > 0 && button("Put away", putAway, { kind: "quiet" });
+  if (isUnderWay) {
+    return h("div.panel.slim", h("div.toolbar", twoLines(`Still to set up: ${next.title.toLowerCase()}`), h("div.actions", next.actions(), hide)));
+  }
+  const item = (step) =>
+    h(
+      "li",
+      { "data-done": step.done },
+      twoLines(step.title, step.text),
+      h("div.actions", step.done ? badge("ok", "Done") : step.actions(step === next ? "primary" : null)),
+    );
+  const note = "A few minutes, all from this screen.";
+  return panel("First steps", { note, actions: hide }, h("ol.steps", steps.map(item)));
+}

@@ -1,0 +1,127 @@
+// The crew: a card for each worker, the most urgent first.
+
+import { h, redraw, setAttribute, setText } from "../../lib/dom.js";
+import { byName, plain } from "../../lib/format.js";
+import { icon } from "../../lib/icons.js";
+import { statusOf, STATUSES } from "../../live/status.js";
+import { activeAlerts, crewNames, live, workers } from "../../live/store.js";
+import { may } from "../../session.js";
+import { alertBlock } from "../../ui/alert.js";
+import { empty, notice } from "../../ui/blocks.js";
+import { button, searchBox, select } from "../../ui/controls.js";
+import { steadiness } from "../../ui/steady.js";
+import { Card } from "./card.js";
+import { firstSteps } from "./first-steps.js";
+
+const ORDER = Object.keys(STATUSES);
+const GROUPS = { ...STATUSES, off: "Break or off" };
+delete GROUPS.break;
+const groupOf = (status) => (status === "break" ? "off" : status);
+
+/** Kept while the user looks at a worker and comes back. */
+const filter = { text: "", crew: "", group: "" };
+
+export async function crewPage(visit) {
+  const steps = may("operate") && (await firstSteps(visit));
+  const cards = new Map();
+  const grid = h("div.cards.live");
+  const [siteAlerts, aside, crewPicker] = [h("div.stack"), h("div.stack"), h("div")];
+  const isHeld = steadiness(grid, visit.signal);
+  const narrow = (changes) => (Object.assign(filter, changes), paint(true));
+  const tiles = Object.keys(GROUPS).map((group) => tile(group, narrow));
+  const search = searchBox("Search", (text) => narrow({ text }), filter.text);
+  const bar = h("div.crew-bar", h("div.tiles.live", tiles), h("div.crew-filters", search, crewPicker));
+
+  function showAll() {
+    search.querySelector("input").value = "";
+    narrow({ text: "", crew: "", group: "" });
+  }
+
+  function paint(asked = false) {
+    const alerts = activeAlerts();
+    const everyone = ranked(alerts);
+    const found = everyone.filter(matchesSearch);
+    const shown = found.filter(({ status }) => !filter.group || groupOf(status) === filter.group);
+    tiles.forEach((each) => each.show(found));
+    for (const entry of everyone) cards.get(entry.worker.id)?.showValues(entry);
+    if (!asked && isHeld()) return;
+
+    setAttribute(bar, "hidden", !everyone.length);
+    redraw(crewPicker, [crewNames(), filter.crew], ([names]) => crewSelect(names, narrow));
+    redraw(siteAlerts, alerts.filter((alert) => !alert.worker), (own) => own.map((alert) => alertBlock(alert)));
+    const urgent = (entries) => entries.filter(({ status }) => status === "critical").length;
+    const counts = { all: everyone.length, shown: shown.length, hiddenUrgent: urgent(everyone) - urgent(shown) };
+    redraw(aside, counts, () => remark(counts, showAll, steps));
+    arrange(grid, cards, shown);
+  }
+
+  visit.paint(paint);
+  return [h("h1.unseen", "Crew"), steps, bar, siteAlerts, aside, grid];
+}
+
+/** Within a status the unanswered lead, then names: an order that rarely changes. */
+function ranked(alerts) {
+  const entries = new Map(workers().map((worker) => [worker.id, { worker, alerts: [] }]));
+  for (const alert of alerts) entries.get(alert.worker)?.alerts.push(alert);
+  for (const entry of entries.values()) {
+    entry.status = statusOf(entry.worker, entry.alerts);
+    entry.rank = 2 * ORDER.indexOf(entry.status) + Number(entry.alerts[0]?.acknowledged ?? 0);
+  }
+  return [...entries.values()].sort((a, b) => a.rank - b.rank || byName(a.worker, b.worker));
+}
+
+function matchesSearch({ worker }) {
+  if (filter.crew && worker.crew !== filter.crew) return false;
+  return !filter.text || plain(`${worker.name} ${worker.id} ${worker.crew ?? ""}`).includes(plain(filter.text.trim()));
+}
+
+/** Moves only the cards that are out of place, since a move costs a card its focus. */
+function arrange(grid, cards, entries) {
+  const wanted = new Set(entries.map(({ worker }) => worker.id));
+  for (const [id, card] of cards) {
+    if (wanted.has(id)) continue;
+    card.element.remove();
+    cards.delete(id);
+  }
+  const focused = document.activeElement;
+  let next = grid.firstChild;
+  for (const entry of entries) {
+    if (!cards.has(entry.worker.id)) cards.set(entry.worker.id, new Card()).get(entry.worker.id).showValues(entry);
+    const card = cards.get(entry.worker.id);
+    card.showWords(entry);
+    if (card.element === next) next = next.nextSibling;
+    else grid.insertBefore(card.element, next);
+  }
+  if (focused !== document.activeElement) focused.focus({ preventScroll: true });
+}
+
+function tile(group, narrow) {
+  const count = h("span.tile-count");
+  const onclick = () => narrow({ group: filter.group === group ? "" : group });
+  const element = h("button.tile", { "data-tone": group, onclick }, icon(group), count, h("span.tile-label", GROUPS[group]));
+  element.show = (entries) => {
+    const total = entries.filter(({ status }) => groupOf(status) === group).length;
+    setText(count, String(total));
+    setAttribute(element, "data-empty", total === 0);
+    setAttribute(element, "aria-pressed", filter.group === group);
+  };
+  return element;
+}
+
+function crewSelect(names, narrow) {
+  const onchange = (event) => narrow({ crew: event.target.value });
+  const choices = [["", "All crews"], ...names.map((name) => [name, name])];
+  return names.length > 0 && select(choices, filter.crew, { "aria-label": "Crew", onchange });
+}
+
+/** A filter must never hide an emergency in silence. */
+function remark({ all, shown, hiddenUrgent }, showAll, steps) {
+  const reset = button("Show everyone", showAll);
+  if (hiddenUrgent) {
+    const who = hiddenUrgent === 1 ? "1 worker who needs" : `${hiddenUrgent} workers who need`;
+    return notice("critical", h("div.toolbar", h("p.strong", `The filter hides ${who} action now.`), reset));
+  }
+  if (all) return !shown && empty("search", "Nobody matches", reset);
+  const why = may("operate") ? "Add them under Manage." : "A supervisor can add them.";
+  return !steps && live.lostAtS === null && empty("crew", "No workers yet", why);
+}

@@ -1,0 +1,61 @@
+// Every measure: its value or the reason for none, and for how much of the shift it was given.
+
+import { api, path } from "../../lib/api.js";
+import { fill, h, redraw } from "../../lib/dom.js";
+import { duration, fixed, NO_VALUE, withUnit } from "../../lib/format.js";
+import { when } from "../../lib/time.js";
+import { measureNow } from "../../live/status.js";
+import { session } from "../../session.js";
+import { bar, notice, panel, table, twoLines } from "../../ui/blocks.js";
+import { button, explain } from "../../ui/controls.js";
+
+const REFRESH_MS = 30_000;
+const MAIN = ["heart_rate_bpm", "wte", "lle_per_s", "pulse_lf_hf", "hrv_lf_hf", "rmssd_ms", "rhythm", "breathing_rate_per_min"];
+
+export function measuresPanel(visit, worker) {
+  const [rows, span, more] = [h("div.live"), h("span"), h("div.actions")];
+  let [usable, showAll, cells] = [null, false, new Map()];
+
+  function draw() {
+    const given = Object.keys(usable.usable_percent);
+    const names = showAll ? given : MAIN.filter((name) => given.includes(name));
+    cells = new Map(names.map((name) => [name, h("div")]));
+    const columns = [
+      { label: "Measure", cell: ({ label, description }) => twoLines(label, description) },
+      { label: "Now", cell: ({ name }) => cells.get(name) },
+      { label: "Usable share of shift", kind: "number", cell: ({ name }) => share(usable.usable_percent[name]) },
+    ];
+    fill(rows, table(columns, names.map((name) => session.measures.get(name))));
+    fill(span, usable.working_s ? `${duration(usable.working_s)} of work since ${when(usable.start)}` : "no shift yet");
+    paint();
+  }
+
+  function paint() {
+    for (const [name, cell] of cells) {
+      redraw(cell, measureNow(worker(), name), ({ text, note, state }) =>
+        state === "fresh" ? twoLines(withUnit(text, session.measures.get(name).unit)) : h("span.muted", note),
+      );
+    }
+  }
+
+  async function load() {
+    usable = await api.get(path`/workers/${worker().id}/usable`);
+    draw();
+  }
+
+  const toggle = button("Show all measures", () => {
+    showAll = !showAll;
+    toggle.textContent = showAll ? "Show the main measures" : "Show all measures";
+    if (usable) draw();
+  });
+  fill(more, toggle);
+  load().catch((error) => fill(rows, notice("critical", explain(error))));
+  visit.poll(REFRESH_MS, load);
+  visit.paint(paint);
+  const note = ["A doubtful value is withheld. The usable share is how much of the working time had a value: ", span, "."];
+  return h("div.measures", panel("Measures", { note }, rows, more));
+}
+
+function share(percent) {
+  return percent === null ? NO_VALUE : [fixed(percent, 0, "%"), bar(percent, "off")];
+}

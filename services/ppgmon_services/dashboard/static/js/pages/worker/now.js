@@ -1,0 +1,51 @@
+// A worker's main values at this moment.
+
+import { h } from "../../lib/dom.js";
+import { figure, fixed, joined } from "../../lib/format.js";
+import { doseNow, doseText, heartRateNow, measureNow, noiseNow, signalNow } from "../../live/status.js";
+import { may } from "../../session.js";
+import { bar, setBar } from "../../ui/blocks.js";
+import { reading } from "../../ui/reading.js";
+
+const percent = (value) => fixed(value, 0, "%");
+
+export function nowPanel(visit, worker) {
+  const physiology = may("physiology");
+  const tiles = [
+    physiology && [reading("Heart rate", "bpm"), heart],
+    [reading("Noise", "dBA"), noiseNow],
+    [reading("Dose today"), dose],
+    physiology && [reading("Pulse irregularity", "WTE"), irregularity],
+    physiology && [reading("Blood oxygen"), (now) => measureNow(now, "spo2_percent", percent), "spo2_percent"],
+    [reading("Battery"), (now) => measureNow(now, "battery_percent", percent), "battery_percent"],
+  ].filter(Boolean);
+  const doseBar = bar();
+  tiles.find(([, read]) => read === dose)[0].append(doseBar);
+  visit.paint(() => {
+    for (const [tile, read, onlyWith] of tiles) {
+      tile.show(read(worker()));
+      tile.hidden = Boolean(onlyWith) && !worker().readings[onlyWith];
+    }
+    const { share, tone } = doseNow(worker());
+    setBar(doseBar, share, tone);
+  });
+  return h("section.now.live", { "aria-label": "Now" }, tiles.map(([tile]) => tile));
+}
+
+function heart(worker) {
+  const shown = heartRateNow(worker);
+  return { ...shown, note: shown.note || signalNow(worker).text };
+}
+
+function dose(worker) {
+  const shown = doseNow(worker);
+  const { protected: worn, scheme } = worker.exposure ?? {};
+  return { ...shown, note: joined(shown.note, worn && `${doseText(worn.dose_percent, scheme)} with protector`) };
+}
+
+function irregularity(worker) {
+  const shown = measureNow(worker, "wte");
+  if (shown.state !== "fresh") return shown;
+  const baseline = worker.baseline?.wte;
+  return { ...shown, note: baseline ? `${figure(worker.window.wte / baseline)} × their baseline` : "No baseline yet" };
+}

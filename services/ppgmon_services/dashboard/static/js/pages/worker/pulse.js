@@ -1,0 +1,71 @@
+// The live waveform with its beats, and the attractor.
+
+import { drawAttractor, waveDrawing } from "../../charts/pulse-drawing.js";
+import { PulseTrace } from "../../charts/pulse-trace.js";
+import { h, setAttribute, setText } from "../../lib/dom.js";
+import { now } from "../../lib/time.js";
+import { watchWaveforms } from "../../live/socket.js";
+import { signalNow } from "../../live/status.js";
+
+/** Samples come in bursts; drawing a little behind them lets the trace glide. */
+const LAG_S = 0.8;
+const QUIET_S = 15;
+const FRAME_MS = matchMedia("(prefers-reduced-motion: reduce)").matches ? 1000 : 30;
+
+export function pulsePanel(visit, worker) {
+  const trace = new PulseTrace();
+  const wave = h("canvas", { role: "img", "aria-label": "Live pulse waveform" });
+  const attractor = h("canvas", { role: "img", "aria-label": "The pulse’s reconstructed attractor" });
+  const caveat = h("p.caveat");
+  const drawWave = waveDrawing(wave, trace);
+  let [shownS, drawnMs, isInView] = [0, 0, true];
+
+  function frame(timeMs) {
+    if (visit.signal.aborted) return;
+    requestAnimationFrame(frame);
+    if (timeMs - drawnMs < FRAME_MS) return;
+    const before = shownS;
+    shownS = glide(shownS + (timeMs - drawnMs) / 1000, trace.endS);
+    drawnMs = timeMs;
+    if (isInView && shownS !== before) drawWave(shownS);
+  }
+
+  const watcher = new IntersectionObserver((entries) => (isInView = entries.at(-1).isIntersecting));
+  watcher.observe(wave);
+  visit.onLive("waveform", (message) => message.worker === worker().id && trace.add(message));
+  watchWaveforms([worker().id]);
+  visit.onLeave(() => (watchWaveforms([]), watcher.disconnect()));
+  requestAnimationFrame(frame);
+
+  const element = h(
+    "div.pulse.live",
+    figure("Live pulse", "Each dot is a beat, and the grid lines are one second apart.", wave, caveat),
+    figure("Attractor", "A steady pulse runs the same loop.", attractor),
+  );
+  visit.paint(() => {
+    const isLive = now() - trace.endS < QUIET_S;
+    setAttribute(element, "data-quiet", !isLive);
+    setText(caveat, caveatFor(worker(), isLive));
+    const beats = trace.beatsS.length;
+    setAttribute(wave, "aria-label", isLive ? `Live pulse waveform, ${beats} beats marked` : "No live waveform");
+    if (isInView) drawAttractor(attractor, trace, shownS);
+  });
+  return element;
+}
+
+function glide(aheadS, endS) {
+  const behindS = endS - LAG_S - aheadS;
+  if (behindS > 5) return endS - LAG_S;
+  return Math.min(aheadS + 0.02 * behindS, endS);
+}
+
+function caveatFor(worker, isLive) {
+  const { state, text } = signalNow(worker);
+  if (state !== "fresh") return text;
+  if (isLive) return "";
+  return worker.window?.withheld.wte === "no_waveform" ? "This device sends no waveform" : "Waiting for the waveform";
+}
+
+function figure(title, hint, ...content) {
+  return h("section.panel", h("div", h("h2", title), h("p.hint", hint)), h("div.canvas-box", content));
+}

@@ -1,0 +1,28 @@
+// Who is signed in, and what the box says about itself. The server enforces every right.
+
+import { api, credentials } from "./lib/api.js";
+import { useSite } from "./lib/time.js";
+
+export const session = { me: null, site: null, measures: new Map(), reasons: {} };
+
+export const may = (right) => session.me.rights.includes(right);
+
+export function setCaller(me) {
+  session.me = me;
+  credentials.csrfToken = me.csrf_token ?? "";
+}
+
+export async function loadSite() {
+  const [site, { measures, reasons }] = await Promise.all([api.get("/site"), api.get("/measures")]);
+  useSite(site);
+  Object.assign(session, { site, reasons, measures: new Map(measures.map((m) => [m.name, m])) });
+}
+
+export const reasonText = (code) => session.reasons[code] ?? "No reading";
+
+/** Reloading leaves nothing of the last person's view in memory. */
+export async function signOut() {
+  await api.post("/logout");
+  history.replaceState(null, "", location.pathname);
+  location.reload();
+}
