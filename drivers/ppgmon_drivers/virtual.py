@@ -1,6 +1,8 @@
 """The simulator and replay as entries of the registry. They take options, and no address."""
 
 import asyncio
+import math
+import time
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
 
@@ -35,7 +37,8 @@ class ReplayOptions(SoundReplayOptions):
 def _simulator(_address: str, options: SimulatorOptions) -> Driver:
     from ppgmon_drivers.simulator import Conditions, Simulator
 
-    return Simulator(options.seed, Conditions(**options.model_dump(exclude={"seed"})))
+    conditions = Conditions(**options.model_dump(exclude={"seed"}))
+    return Simulator(options.seed, conditions, start_s=math.ceil(time.time()))
 
 
 class _FileReplay(Driver):

@@ -15,8 +15,9 @@ from ppgmon_drivers.driver import Driver
 from ppgmon_drivers.frames import Frame
 from ppgmon_drivers.registry import driver_type
 from ppgmon_services.devices.book import NEVER_HANDED, Device, DeviceBook, Handover
+from ppgmon_services.devices.condition import Condition
 from ppgmon_services.devices.runner import Runner
-from ppgmon_services.devices.state import Condition, DeviceMessage, DeviceState
+from ppgmon_services.devices.state import DeviceMessage, DeviceState
 from ppgmon_services.monitor.part import Part
 from ppgmon_services.names import zone_of
 from ppgmon_services.storage.journal import Entry

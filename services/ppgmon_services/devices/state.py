@@ -1,32 +1,11 @@
 """A device as the API and the live websocket show it."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from ppgmon_services.devices.book import Device
-
-Count = Annotated[int, Field(ge=0)]
-
-
-class Condition(BaseModel):
-    """Null means that the device does not say. The counts start afresh with its driver."""
-
-    model_config = ConfigDict(allow_inf_nan=False, from_attributes=True, frozen=True)
-
-    connected: bool = False
-    worn: bool | None = None
-    battery_percent: float | None = None
-    spo2_percent: float | None = None
-    rate_hz: float | None = None
-    lost_samples: Count = 0
-    duplicates: Count = 0
-    decode_errors: Count = 0
-    reconnects: Count = 0
-    message: str = Field(default="", description="What is wrong or worth knowing, with the remedy")
-
-    def without_physiology(self) -> "Condition":
-        return self.model_copy(update={"spo2_percent": None})
+from ppgmon_services.devices.condition import Condition
 
 
 class DeviceState(Device):

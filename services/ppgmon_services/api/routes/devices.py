@@ -44,7 +44,7 @@ class NewDevice(Owner):
     driver: Text
     address: Text = ""
     name: Label | None = None
-    options: DriverOptions = {}
+    options: DriverOptions = Field(default_factory=dict)
     gateway: Id | None = Field(default=None, description="The gateway that will run it")
 
 

@@ -1,0 +1,54 @@
+"""The websocket that gateways forward their frames through."""
+
+import asyncio
+import sqlite3
+from contextlib import suppress
+
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
+from pydantic import ValidationError
+
+from ppgmon.errors import InputError
+from ppgmon_services.api.depends import Ingester, TheService
+from ppgmon_services.errors import ForbiddenError
+from ppgmon_services.gateway.messages import Answer, Hello, Report
+from ppgmon_services.gateway.receiver import Receiver
+from ppgmon_services.service import Service
+
+router = APIRouter()
+
+
+@router.websocket("/gateway")
+async def gateway(socket: WebSocket, service: TheService, caller: Ingester) -> None:
+    await socket.accept()
+    with suppress(WebSocketDisconnect):
+        try:
+            if caller.worker is not None:
+                raise ForbiddenError("a gateway needs a token that is not tied to one worker")
+            await _serve(socket, service)
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = f"{'.'.join(map(str, first['loc'])) or 'message'}: {first['msg']}"
+        except (InputError, sqlite3.OperationalError) as error:
+            cause = str(error)
+        await socket.send_text(Answer(time_s=service.clock(), error=cause[:300]).model_dump_json())
+        await socket.close(status.WS_1008_POLICY_VIOLATION)
+
+
+async def _serve(socket: WebSocket, service: Service) -> None:
+    hello = Hello.model_validate_json(await _receive(socket))
+    receiver = await asyncio.to_thread(Receiver, service, hello)
+    while True:
+        await socket.send_text(Answer(time_s=service.clock()).model_dump_json())
+        message = await _receive(socket)
+        if isinstance(message, bytes):
+            await receiver.take(message)
+        else:
+            receiver.report(Report.model_validate_json(message))
+
+
+async def _receive(socket: WebSocket) -> str | bytes:
+    received = await socket.receive()
+    if received["type"] != "websocket.receive":
+        raise WebSocketDisconnect
+    message: str | bytes = received.get("bytes") or received.get("text") or ""
+    return message

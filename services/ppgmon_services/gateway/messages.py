@@ -1,0 +1,72 @@
+"""What a gateway and the service say to each other. Each message gets one Answer.
+
+A gateway opens with a Hello, then sends Reports as text and batches of frames as binary. A batch
+is answered only once the journal has it, and a batch sent twice changes nothing.
+"""
+
+import struct
+from collections.abc import Iterable
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from ppgmon.errors import InputError
+from ppgmon_drivers import wire
+from ppgmon_drivers.frames import Frame
+from ppgmon_services.devices.condition import Condition, Count
+from ppgmon_services.names import Id, Label
+
+VERSION = 1
+MAX_DEVICES = 100
+# The lengths of the device's id and of the frame, which follow.
+_ITEM = struct.Struct("<BI")
+
+
+class Announced(BaseModel):
+    id: Id
+    driver: Label
+    address: str = Field(max_length=255, pattern=r"^[^\x00-\x1f\x7f]*$")
+    measures: Literal["pulse", "noise"]
+    simulated: bool
+
+
+class Hello(BaseModel):
+    version: int
+    gateway: Id
+    devices: list[Announced] = Field(max_length=MAX_DEVICES)
+
+
+class SpoolState(BaseModel):
+    waiting_bytes: Count
+    dropped_frames: Count
+
+
+class Report(BaseModel):
+    devices: dict[Id, Condition] = Field(max_length=MAX_DEVICES)
+    spool: SpoolState
+
+
+class Answer(BaseModel):
+    time_s: float = Field(allow_inf_nan=False)
+    """The service's clock."""
+    error: str | None = None
+    """Nothing was taken, and the socket is about to close."""
+
+
+def pack(frames: Iterable[tuple[str, Frame]]) -> bytes:
+    items = ((device_id.encode(), wire.encode(frame)) for device_id, frame in frames)
+    return b"".join(_ITEM.pack(len(name), len(body)) + name + body for name, body in items)
+
+
+def unpack(batch: bytes) -> list[tuple[str, bytes]]:
+    """Each device's id with a frame still encoded, so that one bad frame spoils no other."""
+    items, at = [], 0
+    while at + _ITEM.size <= len(batch):
+        name_size, body_size = _ITEM.unpack_from(batch, at)
+        body_at = at + _ITEM.size + name_size
+        name = batch[at + _ITEM.size : body_at].decode(errors="replace")
+        at = body_at + body_size
+        items.append((name, batch[body_at:at]))
+    if at != len(batch):
+        raise InputError("the batch is cut short")
+    return items

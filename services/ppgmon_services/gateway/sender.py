@@ -1,0 +1,199 @@
+"""The gateway: drivers into the spool, and the spool to the service."""
+
+import asyncio
+import fcntl
+import logging
+import random
+import sqlite3
+import ssl
+import time
+from contextlib import ExitStack, suppress
+from functools import partial
+
+from pydantic import ValidationError
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.exceptions import InvalidStatus, WebSocketException
+
+from ppgmon.errors import InputError
+from ppgmon_drivers.frames import Frame
+from ppgmon_drivers.registry import driver_type
+from ppgmon_services.devices.condition import Condition
+from ppgmon_services.devices.runner import Runner
+from ppgmon_services.gateway import messages
+from ppgmon_services.gateway.messages import Announced, Answer, Hello, Report, SpoolState
+from ppgmon_services.gateway.settings import GatewaySettings
+from ppgmon_services.gateway.spool import Boot, Spool, this_boot
+
+log = logging.getLogger(__name__)
+
+SPOOL_EVERY_S = 0.25
+"""What a power cut can lose, beyond what a driver still holds."""
+MAX_UNSPOOLED_FRAMES = 10_000
+"""Reached only while the disk fails. Drivers then wait, and count what they lose."""
+LONGEST_FRAME = 4096
+REPORT_EVERY_S = 1.0
+ANSWER_WITHIN_S = 30.0
+RETRY_S = (0.25, 10.0)
+# A slower answer says too little about the service's clock to correct ours by.
+PROMPT_S = 0.4
+# Drivers never go back in time, and the service refuses what lies a minute ahead of it.
+RESTART_AFTER_STEP_BACK_S = 20.0
+STATUS_REMEDIES = {
+    401: "the token is wrong or revoked",
+    403: "the token must have the device role",
+    404: "url is not a ppgmon service",
+}
+
+
+class Gateway:
+    def __init__(self, settings: GatewaySettings, boot: Boot | None = None) -> None:
+        self._settings, self._boot = settings, boot or this_boot()
+        self._runners: dict[str, Runner] = {}
+        self._unspooled: list[tuple[str, Frame]] = []
+        self._spooled = asyncio.Event()
+        self._problem: str | None = None
+        self._retry_s = RETRY_S[0]
+        self._ssl = None
+        if settings.url.scheme == "https":
+            self._ssl = ssl.create_default_context(cafile=settings.ca_file)
+
+    async def run(self, stop: asyncio.Event) -> None:
+        with ExitStack() as held:
+            self.spool = self._open_spool(held)
+            self._start_drivers()
+            async with asyncio.TaskGroup() as tasks:
+                forwarding = tasks.create_task(self._forward_for_ever())
+                while not stop.is_set():
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(stop.wait(), SPOOL_EVERY_S)
+                    await self._save()
+                forwarding.cancel()
+            await asyncio.gather(*(runner.stopped() for runner in self._runners.values()))
+            await self._save()
+
+    def _open_spool(self, held: ExitStack) -> Spool:
+        folder = self._settings.data_dir
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        try:
+            lock = held.enter_context((folder / "lock").open("w"))
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another gateway uses {folder}: give this one its own") from None
+        limit_bytes = round(self._settings.spool_mb * 1e6)
+        spool = Spool(folder / "spool.db", limit_bytes, self._boot, time.time())
+        held.callback(spool.close)
+        return spool
+
+    def _start_drivers(self) -> None:
+        for table in self._settings.devices:
+            make = partial(driver_type(table.driver).create, table.address, table.options)
+            take, earlier = partial(self._take, table.id), self._runners.get(table.id)
+            self._runners[table.id] = Runner(table.id, make, take, self.spool.now_s, earlier)
+
+    async def _take(self, device_id: str, frame: Frame) -> None:
+        while len(self._unspooled) >= MAX_UNSPOOLED_FRAMES:
+            await asyncio.sleep(SPOOL_EVERY_S)
+        for first in range(0, len(frame.values), LONGEST_FRAME):
+            self._unspooled.append((device_id, frame.cut(first, first + LONGEST_FRAME)))
+
+    async def _save(self) -> None:
+        if frames := self._unspooled[:]:
+            try:
+                await asyncio.to_thread(self.spool.append, frames)
+            except sqlite3.OperationalError as error:
+                self._tell(f"cannot write the spool ({error}): free some disk, or lower spool_mb")
+            else:
+                del self._unspooled[: len(frames)]
+                self._spooled.set()
+
+    async def _forward_for_ever(self) -> None:
+        token = self._settings.token.get_secret_value()
+        while True:
+            try:
+                async with connect(
+                    self._settings.socket_url,
+                    additional_headers={"Authorization": f"Bearer {token}"},
+                    ssl=self._ssl,
+                    proxy=None,
+                    compression=None,
+                    close_timeout=1,
+                ) as socket:
+                    await self._forward(socket)
+            except InvalidStatus as error:
+                code = error.response.status_code
+                self._tell(f"refused with HTTP {code}: {STATUS_REMEDIES.get(code, 'trying again')}")
+            except (InputError, sqlite3.OperationalError) as error:
+                self._tell(f"cannot forward: {error}")
+            except (OSError, EOFError, WebSocketException, ValidationError) as error:
+                self._tell(f"{self._settings.url} is out of reach ({str(error) or 'no answer'})")
+            await asyncio.sleep(self._retry_s * random.uniform(0.7, 1.0))
+            self._retry_s = min(2 * self._retry_s, RETRY_S[1])
+
+    async def _forward(self, socket: ClientConnection) -> None:
+        await _ask(socket, self._hello().model_dump_json())
+        await self._report(socket)
+        self._tell(None)
+        report_at_s = time.monotonic() + REPORT_EVERY_S
+        while True:
+            self._spooled.clear()
+            if batch := await asyncio.to_thread(self.spool.oldest):
+                await _ask(socket, messages.pack(batch.frames))
+                await asyncio.to_thread(self.spool.remove_through, batch.last_seq)
+            else:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._spooled.wait(), REPORT_EVERY_S)
+            self._retry_s = RETRY_S[0]
+            if time.monotonic() >= report_at_s:
+                await self._report(socket)
+                report_at_s = time.monotonic() + REPORT_EVERY_S
+
+    def _hello(self) -> Hello:
+        devices = []
+        for table in self._settings.devices:
+            kind = driver_type(table.driver)
+            devices.append(
+                Announced(
+                    id=table.id,
+                    driver=table.driver,
+                    address=table.address,
+                    measures=kind.measures,
+                    simulated=kind.create(table.address, table.options).simulated,
+                )
+            )
+        return Hello(version=messages.VERSION, gateway=self._settings.name, devices=devices)
+
+    async def _report(self, socket: ClientConnection) -> None:
+        """The answer to a report comes at once, so it also tells the service's time."""
+        spool = self.spool
+        report = Report(
+            devices={name: Condition.model_validate(r.status) for name, r in self._runners.items()},
+            spool=SpoolState(
+                waiting_bytes=spool.waiting_bytes, dropped_frames=spool.dropped_frames
+            ),
+        )
+        sent_s = spool.now_s()
+        answer = await _ask(socket, report.model_dump_json())
+        took_s = spool.now_s() - sent_s
+        if took_s < PROMPT_S or not spool.has_met_service:
+            step_s = await asyncio.to_thread(spool.set_clock, answer.time_s, sent_s + took_s / 2)
+            if step_s < -RESTART_AFTER_STEP_BACK_S:
+                self._start_drivers()
+
+    def _tell(self, problem: str | None) -> None:
+        """Says each change once. A box can be out of reach all day."""
+        if problem is None:
+            log.info(
+                "forwarding to %s; %d bytes wait", self._settings.url, self.spool.waiting_bytes
+            )
+        elif problem != self._problem:
+            log.warning("%s; spooling meanwhile", problem)
+        self._problem = problem
+
+
+async def _ask(socket: ClientConnection, message: str | bytes) -> Answer:
+    async with asyncio.timeout(ANSWER_WITHIN_S):
+        await socket.send(message)
+        answer = Answer.model_validate_json(await socket.recv())
+    if answer.error is not None:
+        raise InputError(answer.error)
+    return answer

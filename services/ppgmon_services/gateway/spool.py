@@ -1,0 +1,132 @@
+"""The gateway's frames on disk until the service has them, and the clock that dates them."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ppgmon_drivers import wire
+from ppgmon_drivers.frames import Frame
+from ppgmon_services.storage.database import Database
+
+MIGRATIONS = Path(__file__).with_name("migrations")
+# Well inside the websocket's limit, and quick to send again over a poor link.
+BATCH_BYTES = 128 << 10
+BATCH_FRAMES = 500
+DROPPED_AT_A_TIME = 16
+# Less is within the error of measuring it.
+LEAST_CORRECTION_S = 0.25
+
+
+class Boot(NamedTuple):
+    """One start of the box: an id for it, and a clock that nothing can set."""
+
+    kernel_id: str
+    uptime_s: Callable[[], float]
+
+
+def this_boot() -> Boot:
+    kernel_id = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    return Boot(kernel_id, lambda: time.clock_gettime(time.CLOCK_BOOTTIME))
+
+
+class Batch(NamedTuple):
+    frames: list[tuple[str, Frame]]
+    last_seq: int
+
+
+class Spool:
+    """When it is full the oldest frames are dropped, and counted.
+
+    A small box that starts out of reach often has the wrong time. So frames are dated by the
+    time since it started, and moved onto the service's clock once the two have met.
+    """
+
+    def __init__(self, path: Path, limit_bytes: int, boot: Boot, unix_s: float) -> None:
+        self._database = Database(path, MIGRATIONS)
+        self._limit_bytes, self._uptime_s = limit_bytes, boot.uptime_s
+        with self._database.transaction() as connection:
+            connection.execute(
+                "DELETE FROM boots WHERE kernel_id != ? AND boot NOT IN (SELECT boot FROM frames)",
+                (boot.kernel_id,),
+            )
+            row = boot.kernel_id, unix_s - boot.uptime_s()
+            connection.execute("INSERT OR IGNORE INTO boots VALUES (NULL, ?, ?, NULL)", row)
+        self._kernel_id = boot.kernel_id
+        self._database.on_rollback = self._load
+        self._load()
+
+    def _load(self) -> None:
+        query = self._database.query
+        (row,) = query("SELECT * FROM boots WHERE kernel_id = ?", (self._kernel_id,))
+        self._boot: int = row["boot"]
+        self._base_s: float = row["base_s"]
+        self._shift_s: float | None = row["shift_s"]
+        self.waiting_bytes = int(query("SELECT total(length(body)) FROM frames")[0][0])
+        self.dropped_frames = int(query("SELECT frames FROM dropped")[0][0])
+
+    @property
+    def has_met_service(self) -> bool:
+        return self._shift_s is not None
+
+    def now_s(self) -> float:
+        """The clock to date frames by."""
+        return self._base_s + self._uptime_s()
+
+    def set_clock(self, service_s: float, own_s: float) -> float:
+        """Take the service's time at a moment of ``now_s``, and give the step made in ``now_s``.
+
+        Frames already spooled keep the times they would be sent with, so a repeat is a repeat.
+        """
+        if self._shift_s is None:
+            # An earlier boot that never met the service is taken to have been wrong alike.
+            with self._database.transaction() as connection:
+                self._shift_s = service_s - own_s
+                sql = "UPDATE boots SET shift_s = ? WHERE shift_s IS NULL"
+                connection.execute(sql, (self._shift_s,))
+        step_s = service_s - own_s - self._shift_s
+        if abs(step_s) < LEAST_CORRECTION_S:
+            return 0.0
+        with self._database.transaction() as connection:
+            self._base_s += step_s
+            sql = "UPDATE boots SET base_s = ? WHERE boot = ?"
+            connection.execute(sql, (self._base_s, self._boot))
+        return step_s
+
+    def append(self, frames: Sequence[tuple[str, Frame]]) -> None:
+        rows = [(self._boot, device_id, wire.encode(frame)) for device_id, frame in frames]
+        with self._database.transaction() as connection:
+            connection.executemany("INSERT INTO frames VALUES (NULL, ?, ?, ?)", rows)
+            self.waiting_bytes += sum(len(body) for _, _, body in rows)
+            while self.waiting_bytes > self._limit_bytes:
+                sql = "SELECT seq FROM frames ORDER BY seq LIMIT ?"
+                oldest = self._database.query(sql, (DROPPED_AT_A_TIME,))
+                self.remove_through(oldest[-1]["seq"])
+                self.dropped_frames += len(oldest)
+                connection.execute("UPDATE dropped SET frames = ?", (self.dropped_frames,))
+
+    def oldest(self) -> Batch | None:
+        """The next frames to send, in the service's time."""
+        frames, size, last_seq = [], 0, 0
+        for row in self._database.query(
+            "SELECT seq, device, body, shift_s FROM frames CROSS JOIN boots USING (boot)"
+            " WHERE shift_s IS NOT NULL ORDER BY seq LIMIT ?",
+            (BATCH_FRAMES,),
+        ):
+            frame = wire.decode(row["body"])
+            frames.append((row["device"], replace(frame, start_s=frame.start_s + row["shift_s"])))
+            size, last_seq = size + len(row["body"]), row["seq"]
+            if size >= BATCH_BYTES:
+                break
+        return Batch(frames, last_seq) if frames else None
+
+    def remove_through(self, seq: int) -> None:
+        with self._database.transaction() as connection:
+            sql = "SELECT total(length(body)) FROM frames WHERE seq <= ?"
+            freed = int(connection.execute(sql, (seq,)).fetchone()[0])
+            connection.execute("DELETE FROM frames WHERE seq <= ?", (seq,))
+            self.waiting_bytes -= freed
+
+    def close(self) -> None:
+        self._database.close()
