@@ -1,0 +1,106 @@
+"""A simulated crew, half an hour into their shift. Everything after the simulator is real."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import aclosing, suppress
+from datetime import datetime
+from typing import NamedTuple
+
+from ppgmon_drivers.simulator import Conditions, Simulator
+from ppgmon_services.config.settings import Settings
+from ppgmon_services.monitor.crew import Worker
+from ppgmon_services.monitor.part import Part
+from ppgmon_services.service import OffShiftError, Service
+from ppgmon_services.times import MINUTE_S
+
+PAST_S = 30 * MINUTE_S
+_FS_HZ = 200.0
+_SETTLE_S = 300
+
+
+class Role(NamedTuple):
+    id: str
+    name: str
+    crew: str
+    birth_year: int
+    script: Callable[[float], Conditions]
+    """The conditions, given the seconds since the shift began."""
+
+
+def _tractor_driver(t_s: float) -> Conditions:
+    """A quiet start gives a baseline. The dose and the strain both come due just after now."""
+    if t_s < 8 * MINUTE_S:
+        return Conditions(heart_rate_bpm=70, noise_dba=58)
+    return Conditions(heart_rate_bpm=76, noise_dba=98.2, strain=float(t_s >= PAST_S - 180))
+
+
+def _picker(t_s: float) -> Conditions:
+    walking = 4 * MINUTE_S <= t_s % (15 * MINUTE_S) < 7 * MINUTE_S
+    return Conditions(heart_rate_bpm=92 if walking else 78, noise_dba=62, movement=0.5 * walking)
+
+
+def _mechanic(t_s: float) -> Conditions:
+    grinding = 2 * MINUTE_S <= t_s % (10 * MINUTE_S) < 4 * MINUTE_S
+    return Conditions(heart_rate_bpm=74, noise_dba=93 if grinding else 66)
+
+
+def _stock_hand(t_s: float) -> Conditions:
+    out_of_range = 10 * MINUTE_S <= t_s % (30 * MINUTE_S) < 11 * MINUTE_S
+    return Conditions(heart_rate_bpm=84, noise_dba=76, dropouts=0.4 * out_of_range)
+
+
+CREW = (
+    Role("tractor", "Tractor driver", "Field", 1972, _tractor_driver),
+    Role("picker", "Fruit picker", "Field", 1998, _picker),
+    Role("mechanic", "Mechanic", "Yard", 1981, _mechanic),
+    Role("stock", "Stock hand", "Yard", 1990, _stock_hand),
+    Role("milker", "Milker", "Dairy", 1986, lambda _: Conditions(68, noise_dba=82)),
+    Role("packer", "Packer", "Packhouse", 2001, lambda _: Conditions(64, noise_dba=60)),
+)
+
+
+def demo_settings(settings: Settings, now_s: float) -> Settings:
+    """The working day began a few hours ago, whatever the time, so no dose resets mid-demo."""
+    hour = datetime.fromtimestamp(now_s, settings.site.timezone).hour
+    changes = {"name": "Demo farm", "day_start_hour": max(hour - 3, 0) if hour else 21}
+    return settings.model_copy(update={"site": settings.site.model_copy(update=changes)})
+
+
+class Demo(Part):
+    name = "demo"
+
+    def __init__(self, service: Service, filled: Callable[[], None]) -> None:
+        self._service, self._filled = service, filled
+
+    async def run(self) -> None:
+        service = self._service
+        now_s = float(int(service.clock()))
+        caught_up = [asyncio.Event() for _ in CREW]
+        async with asyncio.TaskGroup() as tasks:
+            for seed, role in enumerate(CREW):
+                tasks.create_task(self._wear(seed, role, now_s, caught_up[seed]))
+            for role, event in zip(CREW, caught_up, strict=True):
+                await event.wait()
+                await asyncio.to_thread(service.settle, role.id, _SETTLE_S)
+            self._filled()
+
+    async def _wear(self, seed: int, role: Role, now_s: float, caught_up: asyncio.Event) -> None:
+        service = self._service
+        if role.id not in service.crew:
+            details = {"name": role.name, "crew": role.crew, "birth_year": role.birth_year}
+            worker = Worker.model_validate({"id": role.id, "simulated": True, **details})
+            await asyncio.to_thread(service.crew.add, worker)
+        elif not service.crew.get(role.id).simulated:
+            caught_up.set()  # a real person's record never takes simulated data
+            return
+        simulator = Simulator(
+            seed, start_s=now_s - PAST_S, script=role.script, fs_hz=_FS_HZ, clock=service.clock
+        )
+        async with aclosing(simulator.frames()) as frames:
+            async for frame in frames:
+                if frame.end_s >= now_s:
+                    caught_up.set()
+                if role.id not in service.crew:  # erased by whoever is trying the demo
+                    return
+                with suppress(OffShiftError):
+                    await service.ingest(role.id, frame)
