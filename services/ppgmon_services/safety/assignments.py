@@ -154,7 +154,8 @@ class Assignments(Part):
 
     def current(self, worker_id: str) -> dict[ItemKind, str | None]:
         now_s = self._clock()
-        found = {row["kind"]: row["item"] for row in self.between(worker_id, now_s, now_s + 1e-3)}
+        rows = self.between(worker_id, now_s, now_s + 1e-3) if self.has_any(worker_id) else []
+        found = {row["kind"]: row["item"] for row in rows}
         return {kind: found.get(kind) for kind in MODELS}
 
     def between(self, worker_id: str, start_s: float, end_s: float) -> list[dict[str, Any]]:

@@ -28,6 +28,11 @@ class Changes:
     seconds: dict[int, slice] = field(default_factory=dict)
     quiet: bool = True
 
+    @property
+    def since_s(self) -> int:
+        """The first second that changed. With none, the limits or the plan did: 0."""
+        return min((block_s + part.start for block_s, part in self.seconds.items()), default=0)
+
     def add(self, start_s: int, end_s: int, quiet: bool = False) -> None:
         for block_s in block_starts_s(start_s, end_s) if end_s > start_s else ():
             first, stop = max(start_s - block_s, 0), min(end_s - block_s, BLOCK_S)

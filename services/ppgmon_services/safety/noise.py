@@ -37,6 +37,7 @@ _TASK_CATCH_UP_S = 7 * DAY_S
 _TASK_FACT = "tasks_counted_until_s"
 # Late levels change the dose at every later point, so the timeline holds fewer of those.
 _DOSE_POINT_EVERY_S = 10
+_STEP_STARTS = np.arange(0, BLOCK_S, _DOSE_POINT_EVERY_S)
 _IDLE_DAY_S = 10 * MINUTE_S
 _EXPOSURE_FIELDS = [field.name for field in fields(Exposure)]
 
@@ -82,7 +83,8 @@ class Noise(Part):
         rows = self._database.query("SELECT value FROM facts WHERE name = ?", (_TASK_FACT,))
         self._tasks.until_s = int(rows[0][0]) if rows else 0
 
-    def take(self, messages: Sequence[Message]) -> None:
+    def count(self, messages: Sequence[Message]) -> None:
+        """What ``take`` would be, had the messages not come by way of the gatherer."""
         fresh: dict[tuple[str, bool], Changes] = {}
         for message in messages:
             if isinstance(message, Readings):
@@ -118,9 +120,10 @@ class Noise(Part):
 
     def assignment_changed(self, worker_id: str, start_s: int, end_s: int) -> None:
         """Within the open transaction, so that the next read shows the new dose."""
+        self._count_tasks(math.floor(self._clock()))
+        self._save_task_clock()
         self._replan.add(worker_id)
         self._revisit(worker_id, start_s, end_s)
-        self._count_tasks(math.floor(self._clock()))
         self._settle()
         self._now.refresh(worker_id)
 
@@ -191,8 +194,12 @@ class Noise(Part):
                         self._touch(worker_id, each).changes.add(start_s, end_s)
                         counted = True
         if counted:
-            with self._database.transaction() as connection:
-                connection.execute("REPLACE INTO facts VALUES (?, ?)", (_TASK_FACT, str(until_s)))
+            self._save_task_clock()
+
+    def _save_task_clock(self) -> None:
+        with self._database.transaction() as connection:
+            row = _TASK_FACT, str(self._tasks.until_s)
+            connection.execute("REPLACE INTO facts VALUES (?, ?)", row)
 
     def _revisit(self, worker_id: str, start_s: float, end_s: float) -> None:
         for day in self._dates(start_s, end_s):
@@ -247,17 +254,16 @@ class Noise(Part):
 
     def _recount(self, day: Day, now_s: float) -> None:
         changes, day.changes = day.changes, Changes()
-        quiet = changes.quiet and bool(changes.seconds)
+        quiet = changes.quiet
         blocks = {block_s: day.count(block_s) for block_s in sorted(changes.seconds)}
         exposure = day.tally.exposure()
         self._save(day, exposure)
-        since_s = min((at_s + part.start for at_s, part in changes.seconds.items()), default=0)
         dose_percent = exposure.dose_percent[self._rules.scheme.name]
-        self._doses.judge(day, dose_percent, since_s, quiet, now_s)
+        self._doses.judge(day, dose_percent, changes, now_s)
         self._now.update(day, exposure, blocks, quiet)
         if not blocks:
             return
-        self._history.record_exposure(day.worker_id, self._points(day, changes, blocks, since_s))
+        self._history.record_exposure(day.worker_id, self._points(day, changes, blocks))
         rule = self._rules.rule(day.worker_id, LEVEL, now_s)
         runs = [
             run
@@ -283,25 +289,25 @@ class Noise(Part):
             )
 
     def _points(
-        self, day: Day, changes: Changes, blocks: dict[int, Heard], since_s: int
+        self, day: Day, changes: Changes, blocks: dict[int, Heard]
     ) -> Iterator[tuple[float, dict[str, float]]]:
         """The changed levels, and the running dose from the first change on."""
+        since_s = changes.since_s
+        for block_s, heard in blocks.items():
+            seconds = changes.seconds[block_s]
+            levels_dba = heard.levels_dba[seconds].tolist()
+            for time_s, level_dba in enumerate(levels_dba, block_s + seconds.start):
+                if not math.isnan(level_dba):
+                    yield time_s, {"noise_dba": round(level_dba, 2)}
         for block_s in day.counted_from(min(blocks)):
             heard = blocks.get(block_s) or day.heard(block_s)
-            changed = range(BLOCK_S)[changes.seconds.get(block_s, slice(0))]
-            first = max(since_s - block_s, 0)
-            running, step = None, -1
-            from_second = first - first % _DOSE_POINT_EVERY_S
-            for second in (heard.measured_s[from_second:].nonzero()[0] + from_second).tolist():
-                values = {}
-                if second in changed:
-                    values["noise_dba"] = round(float(heard.levels_dba[second]), 2)
-                if step != (step := second // _DOSE_POINT_EVERY_S) and second >= first:
-                    if running is None:
-                        running = day.tally.running_percent(self._rules.scheme.name, block_s, heard)
-                    values["dose_percent"] = round(float(running[second]), 4)
-                if values:
-                    yield block_s + second, values
+            # A step gets its point with its first level; more levels in it change nothing.
+            steps = heard.measured_s.reshape(-1, _DOSE_POINT_EVERY_S) > 0
+            due = steps.any(axis=1) & (_STEP_STARTS + steps.argmax(axis=1) >= since_s - block_s)
+            if due.any():
+                running = day.tally.running_percent(self._rules.scheme.name, block_s, heard)
+                for second in _STEP_STARTS[due].tolist():
+                    yield block_s + second, {"dose_percent": round(float(running[second]), 4)}
 
     def _drop_idle_days(self, now_s: float) -> None:
         self._swept_s = now_s

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ppgmon.alerts import lifecycle
 from ppgmon.alerts.evidence import Run
+from ppgmon.alerts.lifecycle import Alert
 from ppgmon.alerts.rules import (
     DOSE_WARNING_ACTION,
     DOSE_WARNING_TITLE,
@@ -16,7 +17,7 @@ from ppgmon.alerts.rules import (
 from ppgmon.exposure.days import WorkingDays
 from ppgmon.exposure.merge import TASK, Heard
 from ppgmon_services.safety.alerts import AlertBook, draft
-from ppgmon_services.safety.day import Day
+from ppgmon_services.safety.day import Changes, Day
 from ppgmon_services.safety.rulebook import RuleBook
 from ppgmon_services.safety.watch import run_of
 
@@ -31,48 +32,50 @@ class DoseAlerts:
         self._rules = rules
         self._alerts = alerts
 
-    def judge(self, day: Day, dose_percent: float, since_s: int, quiet: bool, now_s: float) -> None:
-        """``since_s`` is the earliest time at which the day's levels have changed."""
+    def judge(self, day: Day, dose_percent: float, changes: Changes, now_s: float) -> None:
         rule = self._rules.rule(day.worker_id, DOSE, now_s)
         reached = self._limit_reached(rule, dose_percent) if rule.enabled else None
         alert = self._alerts.open(day.worker_id, DOSE)
         if alert and alert.key_s < day.start_s:
-            self._alerts.apply(lifecycle.clear(alert, min(self._end_s(alert.key_s), day.start_s)))
+            self._alerts.apply(lifecycle.clear(alert, self._end_s(alert.key_s)))
         if alert is None or alert.key_s != day.start_s:
             alert_id = lifecycle.alert_id(day.worker_id, DOSE, day.start_s)
             alert = self._alerts.find(alert_id) if reached else None
-        if (
-            alert
-            and alert.active
-            and (not reached or RANK[reached.severity] < RANK[alert.severity])
-        ):
+        elif reached is None or RANK[reached.severity] < RANK[alert.severity]:
             corrected = replace(alert, detail="Corrected data or limits put the dose lower.")
             alert = self._alerts.apply(lifecycle.clear(corrected, max(now_s, alert.raised_s)))
-        if reached is None:
-            return
+        if reached is not None:
+            self._revise(day, alert, reached, changes, over=now_s >= day.end_s)
 
-        over = now_s >= day.end_s
-        held = alert or replace(draft(day.worker_id, reached, day.start_s), quiet=quiet)
-        if not over and not held.active:
-            held = replace(lifecycle.reopen(held), detail="")
-        same_limit = (held.severity, held.threshold) == (reached.severity, reached.threshold)
-        is_news = held.announced is None or not same_limit
-        if alert is held and same_limit and since_s >= held.raised_s and held.quiet <= quiet:
-            return
+    def _revise(
+        self, day: Day, before: Alert | None, reached: Rule, changes: Changes, *, over: bool
+    ) -> None:
         assert reached.threshold is not None
+        alert = before or draft(day.worker_id, reached, day.start_s)
+        if not alert.active and not over:
+            alert = replace(lifecycle.reopen(alert), detail="")
+        same = alert is before and (alert.severity, alert.threshold) == (
+            reached.severity,
+            reached.threshold,
+        )
+        # Imported levels never page, and never hush a limit that live ones had reached.
+        quiet = changes.quiet and (alert.quiet or not same) if changes.seconds else alert.quiet
+        if same and quiet == alert.quiet and changes.since_s >= alert.raised_s:
+            return
         scheme = self._rules.scheme
-        revised = replace(
-            held,
+        alert = replace(
+            alert,
             severity=reached.severity,
             title=reached.title,
             action=reached.action,
             threshold=reached.threshold,
             raised_s=day.reached_s(scheme.name, scheme.trips_at_percent(reached.threshold)),
             cleared_s=day.end_s if over else None,
-            quiet=quiet if is_news and not same_limit else held.quiet and quiet,
+            quiet=quiet,
         )
-        if revised != alert:
-            self._alerts.apply(self._alerts.announce(revised) if is_news else (revised, []))
+        if alert != before:
+            is_news = alert.announced != alert.severity
+            self._alerts.apply(self._alerts.announce(alert) if is_news else (alert, []))
 
     def tick(self, now_s: float) -> None:
         for alert in self._alerts.all_open():

@@ -17,7 +17,7 @@ from ppgmon_services.monitor.crew import Crew
 from ppgmon_services.monitor.live import Live
 from ppgmon_services.monitor.part import Part
 from ppgmon_services.safety.alert_view import TIME, time_or_none
-from ppgmon_services.safety.assignments import Assignments, ItemKind
+from ppgmon_services.safety.assignments import Assignments
 from ppgmon_services.safety.day import Day
 from ppgmon_services.safety.noise_alerts import DOSE
 from ppgmon_services.safety.reports import Reports
@@ -152,7 +152,7 @@ class NoiseNow(Part):
         if exposure.protected_s:
             at_ear_dba = level.dba - level.attenuation_db if level else None
             protected = figures(exposure.protected_percent[scheme.name], at_ear_dba)
-        assigned: dict[ItemKind, str | None] = self._assignments.current(worker_id)
+        assigned = self._assignments.current(worker_id)
         return {
             "type": "exposure",
             "worker": worker_id,

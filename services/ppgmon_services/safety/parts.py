@@ -10,6 +10,7 @@ from ppgmon_services.monitor.part import Part
 from ppgmon_services.monitor.shifts import Shifts
 from ppgmon_services.safety.alerts import AlertBook
 from ppgmon_services.safety.assignments import Assignments
+from ppgmon_services.safety.gather import Gatherer
 from ppgmon_services.safety.noise import Noise
 from ppgmon_services.safety.noise_alerts import DoseAlerts
 from ppgmon_services.safety.noise_now import NoiseNow
@@ -48,6 +49,7 @@ class Safety:
             database, clock, days, noise_days, assigned, rules, watch, doses, self.now, history
         )
         self.strain = Strain(database, clock, engine, crew, rules, watch, self.noise, live)
+        self.gatherer = Gatherer(database, clock, crew, rules, self.noise)
         assigned.on_change = self.noise.assignment_changed
         self.noise.on_levels = self.strain.levels_changed
         # Each part loads, takes and ticks after those it relies on.
@@ -57,6 +59,7 @@ class Safety:
             alerts,
             assigned,
             watch,
+            self.gatherer,
             self.noise,
             self.now,
             self.strain,

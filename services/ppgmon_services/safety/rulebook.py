@@ -3,7 +3,7 @@
 import json
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, TypeAlias
 
 from ppgmon.alerts.rules import RULES, Rule, high_heart_rate_for
 from ppgmon.errors import InputError
@@ -13,11 +13,13 @@ from ppgmon_services.errors import NotFoundError
 from ppgmon_services.monitor.crew import Crew
 from ppgmon_services.monitor.part import Part
 from ppgmon_services.storage.database import Database
+from ppgmon_services.times import HOUR_S
 
 SITE = ""
 # A birth year outside these ages is a slip of the keyboard, and must not switch the rule off.
 _YOUNGEST, _OLDEST = 12, 95
-_HOUR_S = 3600
+
+_Edits: TypeAlias = dict[tuple[str, str], dict[str, Any]]
 
 
 class RuleBook(Part):
@@ -29,10 +31,10 @@ class RuleBook(Part):
         self._crew = crew
         self._defaults = RULES | {"noise_dose": self._dose_rule(settings)}
         self._configured = {name: changes.given() for name, changes in settings.rules.items()}
-        self._changes: dict[tuple[str, str], dict[str, Any]] = {}
+        self._changes: _Edits = {}
         self._resolved: dict[tuple[str, str], tuple[float, Rule]] = {}
         for name in self._configured:
-            self._resolve(SITE, name, 0).check()
+            self._resolve(SITE, name, 0, {}).check()
 
     def load(self) -> None:
         rows = self._database.query("SELECT * FROM rule_changes")
@@ -44,10 +46,11 @@ class RuleBook(Part):
 
     def rule(self, worker_id: str | None, name: str, time_s: float) -> Rule:
         """The rule for a worker, or for the site. The time gives the worker's age."""
-        key, hour = (worker_id or SITE, name), time_s // _HOUR_S
-        known = self._resolved.get(key)
+        key, hour = (worker_id or SITE, name), time_s // HOUR_S
+        resolved = self._resolved  # if an edit replaces it meanwhile, this answer goes with it
+        known = resolved.get(key)
         if known is None or known[0] != hour:
-            known = self._resolved[key] = hour, self._resolve(*key, time_s)
+            known = resolved[key] = hour, self._resolve(*key, time_s, self._changes)
         return known[1]
 
     def changes(self, worker_id: str | None, name: str) -> dict[str, Any]:
@@ -63,15 +66,16 @@ class RuleBook(Part):
             raise InputError(f"rule {name} concerns the whole site, not one worker")
         key = worker_id or SITE, name
         with self._database.transaction() as connection:
+            edits = self._changes | {key: changes}
+            # Ages and workers' own edits combine with the site's, so each must still make sense.
+            affected = [worker_id] if worker_id else [SITE, *(w.id for w in self._crew.all())]
+            for each in affected:
+                self._resolve(each, name, now_s, edits).check()
             connection.execute("DELETE FROM rule_changes WHERE worker = ? AND rule = ?", key)
             if changes:
                 row = *key, json.dumps(changes)
                 connection.execute("INSERT INTO rule_changes VALUES (?, ?, ?)", row)
             self.load()
-            # Ages and workers' own edits combine with the site's, so each must still make sense.
-            affected = [worker_id] if worker_id else [SITE, *(w.id for w in self._crew.all())]
-            for each in affected:
-                self._resolve(each, name, now_s).check()
 
     def export(self, worker_id: str) -> dict[str, Any]:
         return {name: edits for (who, name), edits in self._changes.items() if who == worker_id}
@@ -82,7 +86,7 @@ class RuleBook(Part):
             self.load()
         return []
 
-    def _resolve(self, worker_id: str, name: str, time_s: float) -> Rule:
+    def _resolve(self, worker_id: str, name: str, time_s: float, edits: _Edits) -> Rule:
         rule = self._defaults[name]
         if name == "heart_rate_high" and worker_id in self._crew:
             birth_year = self._crew.get(worker_id).birth_year
@@ -90,8 +94,8 @@ class RuleBook(Part):
                 age_years = datetime.fromtimestamp(time_s, UTC).year - birth_year
                 if _YOUNGEST <= age_years <= _OLDEST:
                     rule = high_heart_rate_for(age_years)
-        rule = rule.changed(self._configured.get(name, {})).changed(self.changes(SITE, name))
-        return rule.changed(self.changes(worker_id, name)) if worker_id else rule
+        rule = rule.changed(self._configured.get(name, {})).changed(edits.get((SITE, name), {}))
+        return rule.changed(edits.get((worker_id, name), {})) if worker_id else rule
 
     def _dose_rule(self, settings: Settings) -> Rule:
         scheme = self.scheme

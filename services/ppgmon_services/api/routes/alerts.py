@@ -11,6 +11,7 @@ from ppgmon.alerts.rules import RULES
 from ppgmon_services.access.policy import Principal, Right
 from ppgmon_services.api.depends import Responder, TheService, Viewer
 from ppgmon_services.api.fields import Body, Time
+from ppgmon_services.api.routes.exposure import catch_up
 from ppgmon_services.errors import NotFoundError
 from ppgmon_services.names import Id
 from ppgmon_services.safety.alert_view import AlertView, without_physiology
@@ -54,7 +55,7 @@ def list_alerts(
     caller.require(Right.STATUS, worker_id)
     if rule in RULES and RULES[rule].category == "health":
         caller.require(Right.PHYSIOLOGY)
-    service.settle(None if service.safety.assignments.has_any(worker) else worker_id)
+    catch_up(service, worker_id)
     found = service.safety.alerts.search(
         worker_id=worker_id,
         rule=rule,

@@ -72,8 +72,7 @@ class Report(BaseModel):
 @router.get("/workers/{worker_id}/exposure")
 def exposure(worker_id: str, service: TheService, _: Viewer, day: Day | None = None) -> DayExposure:
     """One working day, by default today, under every scheme."""
-    # A zone's meter feeds the day too, so then every owner's data must be in.
-    service.settle(None if service.safety.assignments.has_any(worker_id) else worker_id)
+    catch_up(service, worker_id)
     day = day or service.safety.days.day_of(service.clock())
     reports = service.safety.reports
     return DayExposure(**dict(reports.day(worker_id, day)), week=reports.week(worker_id, day))
@@ -82,7 +81,7 @@ def exposure(worker_id: str, service: TheService, _: Viewer, day: Day | None = N
 @router.get("/workers/{worker_id}/exposure/now")
 def exposure_now(worker_id: str, service: TheService, _: Viewer) -> ExposureNow:
     """The websocket's `exposure` message."""
-    service.settle(None if service.safety.assignments.has_any(worker_id) else worker_id)
+    catch_up(service, worker_id)
     return ExposureNow(**service.safety.now.state(worker_id))
 
 
@@ -109,7 +108,7 @@ def report(
         raise InputError(
             f"over {MAX_REPORT_WORKER_DAYS} worker-days; ask for one crew or fewer days"
         )
-    service.settle()
+    catch_up(service, worker)
     days = safety.reports.days(worker_ids, start, end)
     weeks = safety.reports.weeks(worker_ids, start, end)
     if format == "csv":
@@ -128,6 +127,14 @@ def report(
         weeks=list(weeks),
     )
     return JSONResponse(whole.model_dump(mode="json"))
+
+
+def catch_up(service: Service, worker_id: str | None) -> None:
+    """Wait until all that was accepted for a worker, or for everyone, is counted."""
+    # A zone's meter may feed the worker's day too.
+    alone = worker_id is not None and not service.safety.assignments.has_any(worker_id)
+    service.settle(worker_id if alone else None)
+    service.safety.gatherer.flush(worker_id)
 
 
 def _reported_workers(
