@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 from ppgmon.measures import MEASURES
 from ppgmon_services.access.policy import Principal, Right
+from ppgmon_services.devices.condition import Condition
 from ppgmon_services.monitor.live import LiveMessage
 from ppgmon_services.safety.alert_view import without_physiology
 
@@ -29,12 +30,18 @@ def _blanking(*fields: str) -> _Reduction:
     return lambda message: message | dict.fromkeys(fields)
 
 
+def _device_without_physiology(message: LiveMessage) -> LiveMessage:
+    status = Condition(**message["device"]["status"]).without_physiology().model_dump()
+    return message | {"device": message["device"] | {"status": status, "options": {}}}
+
+
 MESSAGE_TYPES: Mapping[str, tuple[Right, _Reduction]] = {
     "worker": (Right.STATUS, _blanking("birth_year")),
     "worker_removed": (Right.STATUS, _whole),
     "exposure": (Right.STATUS, _whole),
     "alert": (Right.STATUS, without_physiology),
     "baseline": (Right.STATUS, _blanking("wte")),
+    "device": (Right.STATUS, _device_without_physiology),
     "reading": (Right.STATUS, _unless_physiology),
     "vitals": (Right.PHYSIOLOGY, _nothing),
     "window": (Right.PHYSIOLOGY, _nothing),
