@@ -121,6 +121,7 @@ class Service:
         return Entry(owner, frame, quiet)
 
     async def store(self, entries: Sequence[Entry], *, patient: bool = False) -> int:
+        entries = self.eraser.still_known(entries)
         return await asyncio.wrap_future(self.pipeline.submit(entries, patient=patient))
 
     def deliver(self, messages: Sequence[Message]) -> None:

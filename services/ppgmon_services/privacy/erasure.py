@@ -11,6 +11,7 @@ import asyncio
 import logging
 import sqlite3
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -20,11 +21,13 @@ from ppgmon_services.errors import ConflictError
 from ppgmon_services.monitor.history import END_OF_TIME_MS
 from ppgmon_services.monitor.part import Part
 from ppgmon_services.monitor.shifts import Duty
+from ppgmon_services.names import zone_of
 from ppgmon_services.privacy.leftovers import former_history
 from ppgmon_services.privacy.scrub import rewrite
 from ppgmon_services.storage.database import Database
 from ppgmon_services.storage.history.sqlite import SqliteStore
 from ppgmon_services.storage.history.store import TABLES
+from ppgmon_services.storage.journal import Entry
 from ppgmon_services.times import MINUTE_S
 
 if TYPE_CHECKING:
@@ -56,6 +59,11 @@ class Eraser(Part):
         # Back on the event loop between the two, every push admitted earlier has been submitted.
         kept = await asyncio.to_thread(self._erase_state, worker_id)
         return await asyncio.to_thread(self._finish, worker_id, kept)
+
+    def still_known(self, entries: Sequence[Entry]) -> list[Entry]:
+        """Without the entries of a worker who was erased since they were admitted."""
+        crew = self._service.crew
+        return [entry for entry in entries if entry.owner in crew or zone_of(entry.owner)]
 
     def resume(self) -> None:
         """Carry on with whatever a crash, an absent store or a working crew has held up."""
