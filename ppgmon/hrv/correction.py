@@ -75,6 +75,18 @@ def median(x: Floats) -> float:
 
 
 @kernel
+def _median_of_few(x: Floats) -> float:
+    """The same by counting ranks, which for a dozen values saves the copy and the branches."""
+    least = np.inf
+    for i in range(len(x)):
+        rank = 0
+        for k in range(len(x)):
+            rank += x[k] <= x[i]
+        least = min(least, x[i] if rank > len(x) // 2 else np.inf)
+    return least
+
+
+@kernel
 def local_medians(intervals_ms: Floats) -> Floats:
     """For each interval, the median of it and its nearest neighbours; NaN at a gap.
 
@@ -90,7 +102,7 @@ def local_medians(intervals_ms: Floats) -> Floats:
         low, high = (start, stop) if stop - start >= width else (0, len(known))
         for i in range(start, stop):
             first = max(low, min(i - _NEIGHBOURS, high - width))
-            medians[known[i]] = median(values[first : first + width])
+            medians[known[i]] = _median_of_few(values[first : first + width])
         start = stop
     return medians
 

@@ -40,18 +40,23 @@ def _oscillator_errors(logs: Floats) -> Floats:
 
 
 @kernel
-def irregularity(intervals_ms: Floats) -> float:
-    """The best rule's median error as a share of the interval; infinite with too few intervals."""
+def _score(intervals_ms: Floats) -> float:
+    """The best rule's median error as a share of the interval, or the first that is regular.
+
+    It is infinite with too few intervals.
+    """
     logs = np.log(intervals_ms)
     score = _MEDIAN_SCALE * usual_size(logs - local_medians(logs))
     for lag in range(1, _LONGEST_PATTERN + 1):
+        if score < _REGULAR_BELOW:
+            return score
         score = min(score, _REPEAT_SCALE * usual_size(logs[lag:] - logs[:-lag]))
     return min(score, usual_size(_oscillator_errors(logs)))
 
 
 def rhythm(intervals_ms: Floats) -> str | Reason:
     """``regular``, ``irregular``, or why neither can be said. NaN marks an untrusted interval."""
-    score = irregularity(intervals_ms)
+    score = _score(intervals_ms)
     if score == np.inf:
         return Reason.TOO_SHORT
     if score > _IRREGULAR_ABOVE:
