@@ -43,7 +43,7 @@ def pulse_rank(column: Column) -> int:
 
 def choose_pulse(columns: Sequence[Column]) -> Column:
     """The column that its name marks as the pulse; failing a name, the only one with a wave."""
-    ranks = {c: pulse_rank(c) for c in columns if len(c.finite) or pulse_rank(c) == 3}
+    ranks = {c: pulse_rank(c) for c in columns if len(c.finite) or pulse_rank(c) > 0}
     best = max(ranks.values(), default=-1)
     if best < 0:
         raise InputError(

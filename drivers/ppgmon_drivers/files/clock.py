@@ -10,10 +10,10 @@ import numpy as np
 from ppgmon.errors import InputError
 from ppgmon.records import Floats
 from ppgmon_drivers.files.columns import Column
-from ppgmon_drivers.files.dates import DAY_S, DateParser, to_utc
+from ppgmon_drivers.files.dates import DAY_S, DateParser, is_spreadsheet_day, to_utc
 from ppgmon_drivers.files.delimited import CellCheck, Delimited
 from ppgmon_drivers.files.dialects import EPOCH_S
-from ppgmon_drivers.files.numbers import NumberParser, is_blank
+from ppgmon_drivers.files.numbers import NumberParser, is_blank, parse_number
 from ppgmon_drivers.files.options import UNIT_S, Progress, ReadOptions
 from ppgmon_drivers.files.timeline import steps_outside, typical_step
 
@@ -31,7 +31,6 @@ _UNIT_WORDS = {
     "min": "min mins minute minutes",
     "h": "h hour hours",
 }
-_SPREADSHEET_DAYS = (36_526, 73_051)  # the years 2000 to 2099
 _SPREADSHEET_1970_S = 25_569 * DAY_S
 
 
@@ -74,7 +73,7 @@ def time_columns(
     table: Delimited, options: ReadOptions, values: Sequence[Column] = ()
 ) -> list[list[Column]]:
     """Each way the table tells the time, text first. A date and a clock column make one way."""
-    free = [column for column in table.columns if column not in values]
+    free = [c for c in table.columns if c not in values and not gives_lengths(table, c)]
     dated = [column for column in free if "date" in column.stamp]
     clocks = [column for column in free if "minute" in column.stamp and column not in dated]
     clocks.sort(key=lambda column: column.has("timer duration elapsed"))
@@ -94,6 +93,14 @@ def time_columns(
         return ways
     named = table.named(options.time_column)
     return [next((way for way in ways if named in way), [named])]
+
+
+def gives_lengths(table: Delimited, column: Column) -> bool:
+    """Whether a column called duration gives each row's length, and not the time elapsed."""
+    if not column.has("duration dauer"):
+        return False
+    lengths = DateParser(None)(table.sample[column.index]) if column.stamp else column.finite
+    return len(lengths) < 5 or not np.all(np.diff(lengths) > 0)
 
 
 def _has_clock(cells: list[str]) -> bool:
@@ -153,6 +160,10 @@ class Clock:
         if not self._way[0].stamp:
             return self._numbers(block[0])
         seconds = self._dates(block[0])
+        if "date" in self._way[0].stamp:
+            for row in np.flatnonzero(np.isnan(seconds)).tolist():
+                if block[0][row] and is_spreadsheet_day(day := parse_number(block[0][row])):
+                    seconds[row] = round(day * DAY_S - _SPREADSHEET_1970_S, 3)
         return seconds + self._dates(block[1]) if len(self._way) > 1 else seconds
 
     def _raw(self, values: Column, skip_blank: bool, progress: Progress | None) -> Floats:
@@ -162,10 +173,13 @@ class Clock:
         indices = [column.index for column in (*self._way, values)]
         for block in self._table.cells(indices, progress):
             raw, numbers = self._parse(block), check(block[-1])
-            for row in np.flatnonzero(np.isnan(raw)).tolist():
+            blank = np.flatnonzero(np.isnan(raw)).tolist()
+            _bridge_single_blanks(raw, blank)
+            for row in blank:
                 if not is_blank(cell := block[-2][row]):
                     unreadable, example = unreadable + 1, example or cell
-                raw[row] = raw[row - 1] if row else last
+                if np.isnan(raw[row]):  # some loggers stamp only the first row of a packet
+                    raw[row] = raw[row - 1] if row else last
             last = raw[-1] if len(raw) else last
             stored += (raw[np.isfinite(numbers)] if skip_blank else raw).tobytes()
             if len(stored) > 8 * MAX_ROWS:
@@ -188,7 +202,7 @@ class Clock:
     def _in_seconds(self, raw: Floats) -> Times:
         if not self._way[0].stamp:
             return self._from_numbers(raw)
-        if self._dates.dated:
+        if "date" in self._way[0].stamp:
             if not self._dates.zoned:
                 self._localise(raw)
             return Times(raw, float(raw[0]))
@@ -217,7 +231,8 @@ class Clock:
             return self._options.time_unit == "s"
         if "m:ss" in said or "h:mm" in said or "half" in column.stamp:
             return "m:ss" in said
-        if raw.max() > DAY_S or not self._plausible(typical_step(raw)):
+        step_s = typical_step(raw) if len(raw) > 2 else 60
+        if raw.max() > DAY_S or (step_s < 60 and not self._plausible(step_s)):
             return True
         if raw[0] > 60:
             return False
@@ -252,9 +267,20 @@ class Clock:
         )
 
 
+def _bridge_single_blanks(raw: Floats, blank: list[int]) -> None:
+    """A lone missing time follows from the two nearest."""
+    for row in blank if len(raw) > 2 else ():
+        if row == 0:
+            raw[row] = 2 * raw[1] - raw[2]
+        elif row == len(raw) - 1:
+            raw[row] = 2 * raw[-2] - raw[-3]
+        else:
+            raw[row] = (raw[row - 1] + raw[row + 1]) / 2
+
+
 def _epoch_unit(value: float) -> str | None:
     """The unit in which the value is a date of our era."""
-    if _SPREADSHEET_DAYS[0] < value < _SPREADSHEET_DAYS[1]:
+    if is_spreadsheet_day(value):
         return "d"
     units = ("s", "ms", "us", "ns")
     return next((u for u in units if EPOCH_S[0] < value * UNIT_S[u] < EPOCH_S[1]), None)

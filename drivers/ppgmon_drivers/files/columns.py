@@ -12,7 +12,7 @@ from ppgmon.errors import InputError
 from ppgmon.records import Floats
 
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[nuµμm]?s|secs?|(milli|micro|nano)?seconds?|min|h|hz|bpm|[uµμm]?v|m?g|%|-+"
+    r"[\[(](?![-+\d.,]{2,}).*[\])]|[nuµμm]?s|secs?|(milli|micro|nano)?seconds?|min|h|hz|bpm|[uµμm]?v|m?g|%|-+"
     r"|db ?\(?[acz]?\)?|m/\(?s.*|a\.? ?u\.?|adu|counts?|ticks|lsb|(no[_ ])?units?|(un)?cal|raw|n/?a"
     r"|deg.*|°.*|k?ohms?|k?pa|mmhg|nu|kg|[cm]?m|years?|text|utc|[ymdhs]{2,4}[-/:.][ymdhs0/:. _-]+",
     re.I,

@@ -64,6 +64,11 @@ def parts(cell: str) -> dict[str, tuple[int, int]]:
     return {}
 
 
+def is_spreadsheet_day(number: float) -> bool:
+    """Whether a spreadsheet would show the number as a date from 2000 to 2099."""
+    return 36_526 <= number < 73_051
+
+
 def _month(word: str) -> int:
     for number, names in enumerate(_MONTH_NAMES, 1):
         if word.lower().startswith(tuple(names.split())):
@@ -94,7 +99,6 @@ class DateParser:
 
     def __init__(self, order: str | None) -> None:
         self.order = order
-        self.dated = False
         self.zoned = False
         """The text states its offset, so the seconds are UTC."""
         self._stated = order is not None
@@ -171,7 +175,6 @@ class DateParser:
         )
 
     def _date_s(self, codes: NDArray[np.uint32]) -> Floats:
-        self.dated = True
         firsts = np.flatnonzero(np.append(True, (codes[1:] != codes[:-1]).any(axis=1)))
         days_s = [self._midnight_s("".join(map(chr, codes[row]))) for row in firsts]
         return np.repeat(days_s, np.diff(firsts, append=len(codes)))

@@ -184,7 +184,15 @@ def _describe(column: Column, cells: list[str]) -> Column:
     if 2 * len(stamps) > len(filled):
         stamp = frozenset(name for found in stamps for name in found)
         return replace(column, numbers=np.full(len(cells), np.nan), stamp=stamp)
-    return replace(column, numbers=NumberParser()(cells))
+    column = replace(column, numbers=NumberParser()(cells))
+    days = column.finite.tolist()
+    if (
+        column.has("date datum")
+        and days
+        and all(d % 1 == 0 and dates.is_spreadsheet_day(d) for d in days)
+    ):
+        return replace(column, numbers=np.full(len(cells), np.nan), stamp=frozenset({"date"}))
+    return column
 
 
 class CellCheck:

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ppgmon_drivers.files.numbers import parse_number
 from ppgmon_drivers.files.options import UNIT_S, ReadOptions
 
 EPOCH_S = (1e9, 4e9)  # 2001 to 2096; device clocks that count from 2000 stay below it
+_E4_LINES = 20
 _RATE = re.compile(
     r"(?:^[\W_]*(?:rate|frequency)|sampl\w*[ _]?(?:rate|freq\w*)|sampled at|\bfs|\bsrate)"
     r"[ _]?(?:\W?hz\W?)?[\s\"',;:=]+(\d[\d.,]*\d|\d)\s*(khz)?(?![\w.:]|,\d)",
@@ -56,11 +58,12 @@ def recognise(table: Delimited, options: ReadOptions) -> Dialect:
     names = [name.lower() for name in table.layout.names]
     if "phone timestamp" in names:
         dialect = replace(dialect, name="Polar Sensor Logger")
-        if optical := [i for i, name in enumerate(names) if re.fullmatch(r"channel ?\d", name)]:
-            return replace(dialect, pulse_column=optical[0], inverted=True, raw_light=True)
+        if optical := [name for name in names if re.fullmatch(r"channel ?\d", name)]:
+            first = names.index(min(optical))  # all see the same pulse
+            return replace(dialect, pulse_column=first, inverted=True, raw_light=True)
     elif any(re.search(r"timestamp\w*_(un)?cal$", name) for name in names):
         return replace(dialect, name="Shimmer")
-    elif preamble and preamble[0].startswith("XL2 "):
+    elif any(line.startswith("XL2 ") for line in preamble):
         return replace(dialect, name="NTi XL2", stamps_end=True)
     elif any(line.startswith("# format: ppgmon-record") for line in preamble):
         said = {line.strip(' ,;\t"') for line in preamble}
@@ -106,13 +109,14 @@ def _stated_start(preamble: tuple[str, ...], options: ReadOptions) -> float | No
 
 def _empatica(table: Delimited, options: ReadOptions) -> Dialect | None:
     """Line 1 is the start in UTC, once a column. Line 2 is the rate, except in the beat list."""
-    lines = [line for line in table.head.split("\n", 3)[:3] if line.strip()]
-    if len(lines) < 3:
+    rows = {
+        number: [cell.strip() for cell in split(line, table.layout.separator) if cell.strip()]
+        for number, line in enumerate(table.head.split("\n", _E4_LINES)[:_E4_LINES], 1)
+        if re.match(r'[\s"]*\d', line)
+    }
+    if len(rows) < 2:
         return None
-    separator = table.layout.separator
-    first, second = ([c.strip() for c in split(line, separator) if c.strip()] for line in lines[:2])
-    if not first or not second:
-        return None
+    (start_line, first), (rate_line, second), *_ = rows.items()
     start_s = parse_number(first[0])
     if re.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.0+)?", first[0]):
         start_s = parse_moment(first[0], None, ReadOptions().zone) or math.nan
@@ -120,24 +124,25 @@ def _empatica(table: Delimited, options: ReadOptions) -> Dialect | None:
         return None
     rate_hz = parse_number(second[0])
     if first[1:] == ["IBI"]:
-        _rename(table, ("time", "IBI"), ("s", "s"), 2)
+        _rename(table, ("time", "IBI"), ("s", "s"), start_line + 1)
         return Dialect("Empatica E4", None, start_s, stamps_end=True)
     if len(set(first)) > 1 or len(set(second)) > 1 or not 0 < rate_hz <= 1000:
         return None
     if len(first) == 3:
-        _rename(table, ("acc x", "acc y", "acc z"), ("g/64",) * 3, 3)
+        _rename(table, ("acc x", "acc y", "acc z"), ("g/64",) * 3, rate_line + 1)
     else:
-        _rename(table, ("BVP",), ("",), 3)
+        _rename(table, ("BVP",), ("",), rate_line + 1)
     return Dialect("Empatica E4", rate_hz, start_s, inverted=False)
 
 
 def _opensignals(table: Delimited, options: ReadOptions) -> Dialect | None:
     """A JSON comment describes each device: its columns, and the sensor on each analogue one."""
-    preamble = table.layout.preamble
-    if len(preamble) < 2 or "OpenSignals" not in preamble[0]:
+    pairs = pairwise(line for line in table.layout.preamble if line.strip())
+    header = next((below for line, below in pairs if "OpenSignals Text" in line), None)
+    if header is None:
         return None
     try:
-        devices = json.loads(preamble[1].lstrip("# ")).values()
+        devices = json.loads(header.lstrip("# ")).values()
         devices = sorted(devices, key=lambda device: device.get("position", 0))
         names: list[str] = []
         sensors: list[str] = []
@@ -149,7 +154,7 @@ def _opensignals(table: Delimited, options: ReadOptions) -> Dialect | None:
         rate_hz = float(first["sampling rate"])
         middle = 2.0 ** (int(np.max(first.get("resolution", 16))) - 1)
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
-        raise InputError(f"line 2 is not a whole OpenSignals header ({error})") from None
+        raise InputError(f"the OpenSignals header is damaged ({error})") from None
     _rename(table, tuple(names), ("",) * len(names), table.layout.first_line)
     table.columns = [
         replace(column, words=column.words | set(re.findall("[a-z]+", sensor.lower())))

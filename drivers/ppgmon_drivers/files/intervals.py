@@ -11,6 +11,7 @@ from ppgmon_drivers.files.clock import Clock, stated_unit, time_columns
 from ppgmon_drivers.files.columns import Column
 from ppgmon_drivers.files.delimited import CellCheck, Delimited
 from ppgmon_drivers.files.dialects import Dialect
+from ppgmon_drivers.files.numbers import parse_number
 from ppgmon_drivers.files.options import ReadOptions
 from ppgmon_drivers.files.recording import Recording
 from ppgmon_drivers.files.shape import ms_per_unit
@@ -35,7 +36,9 @@ def open_intervals(
         raise InputError(
             f"{column.label!r} does not hold beat intervals in ms or s: choose with --column"
         )
-    intervals_ms = np.where((values > 0) & (values < _LONGEST_MS / scale), values * scale, np.nan)
+    intervals_ms = np.where(
+        (values >= 1 / scale) & (values < _LONGEST_MS / scale), values * scale, np.nan
+    )
     if np.isnan(intervals_ms).all():
         raise InputError(f"{column.label!r} holds no beat interval: choose with --column")
     remarks.note(f"Beat intervals in {'ms' if scale == 1 else 's'}: interval measures only.")
@@ -100,9 +103,7 @@ def _doubted(table: Delimited, count: int) -> np.ndarray:
     if not flags:
         return np.zeros(count, bool)
     blocks = table.cells([flags[0].index])
-    return np.array(
-        [cell.strip().lower() in ("1", "true") for (cells,) in blocks for cell in cells]
-    )
+    return np.array([parse_number(cell) == 1 for (cells,) in blocks for cell in cells])
 
 
 def _set_apart(intervals_ms: Floats, doubted: np.ndarray) -> Floats:

@@ -62,7 +62,9 @@ def find_layout(head: str, separator: str | None = None, expect: Collection[str]
     if separator is not None:
         mark = SEPARATORS[separator]
     else:
-        mark = declared[1] if declared else _separator(list(content.values()))
+        mark = _separator(list(content.values()))
+        if declared and all(declared[1] in line for line in list(content.values())[:2]):
+            mark = declared[1]
     rows = {i: _cells(line, mark) for i, line in content.items()}
     rows = {i: row for i, row in rows.items() if row}
     if not rows:
@@ -74,6 +76,9 @@ def find_layout(head: str, separator: str | None = None, expect: Collection[str]
                 "give one sample a line"
             )
     header = _expected_header(rows, expect) or _header(rows)
+    below = next((i for i in rows if header and i > header[-1]), None)
+    if below and mark and all(is_unit(cell) for cell in rows[below] if cell):
+        header.append(below)
     first = min((i for i in rows if i > header[-1]), default=len(lines)) if header else _first(rows)
     body = [row for i, row in rows.items() if i >= first][: _SURE_ROWS * 10]
     names, units = _names([lines[i] for i in header], lines[:first], mark, body)
@@ -175,7 +180,9 @@ def _header(rows: dict[int, list[str]]) -> list[int]:
                 break
     above, _ = max(runs, key=lambda run: (len(run[1]), bool(run[0])))
     wide = [i for i in above[-4:] if 2 * len(rows[i]) > columns[-1] + (len(columns) > 1)]
-    return wide if any(len(rows[i]) > 1 for i in wide) or columns == [0] else []
+    if any(len(rows[i]) > 1 for i in wide) or columns == [0]:
+        return wide
+    return [i for i in above[-1:] if len(rows[i]) > 1 and i + 1 in rows]
 
 
 def _expected_header(rows: dict[int, list[str]], expect: Collection[str]) -> list[int]:
@@ -185,9 +192,7 @@ def _expected_header(rows: dict[int, list[str]], expect: Collection[str]) -> lis
     }
     if not any(hits.values()):
         return []
-    best = max(hits, key=hits.__getitem__)
-    below = next((i for i in rows if i > best), None)
-    return [best, below] if below and _holds_units(rows[below]) else [best]
+    return [max(hits, key=hits.__getitem__)]
 
 
 def _holds_units(row: Sequence[str]) -> bool:

@@ -27,7 +27,9 @@ _PREFERRED = (r"eq", r"\bla?s\b|slow", r"\bla?f\b|fast", r"av|mean", r"")
 
 
 def _spelled(column: Column) -> str:
-    return re.sub(r"[\W_]+", " ", f"{column.name} {column.unit}".lower()).strip()
+    return (
+        re.sub(r"[\W_]+", " ", f"{column.name} {column.unit}".lower()).replace("d b", "db").strip()
+    )
 
 
 def _weighting(column: Column) -> str | None:

@@ -16,6 +16,8 @@ _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _TRAILING_UNIT = re.compile(r"(?<=\d) ?(db ?\(?a?\)?|ms|mv)$", re.I)
+_ACCOUNTING_MINUS = re.compile(r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$")
+_LARGEST = 1e30  # loggers mark an overload with 9.9e37 and the like
 _EVIDENCE_CELLS = 2000
 
 
@@ -33,14 +35,14 @@ def parse_number(cell: str, decimal: str | None = None) -> float:
     text = cell.strip()
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-")
-    text = _TRAILING_UNIT.sub("", text)
+    text = _ACCOUNTING_MINUS.sub(r"-\1\2", _TRAILING_UNIT.sub("", text))
     if grouped := _GROUPED.fullmatch(text):
         mark = grouped[1]
         if not _EITHER.fullmatch(text) or decimal not in (None, mark):
             text = text.replace(mark, "")
     text = text.replace(",", ".")
     number = float(text) if _PLAIN.fullmatch(text) else math.nan
-    return number if math.isfinite(number) else math.nan
+    return number if abs(number) < _LARGEST else math.nan
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -93,7 +95,7 @@ class NumberParser:
             numbers = np.array(plain, np.float64).reshape(len(cells))
         except ValueError:
             numbers = np.array([self._one(cell) for cell in cells], np.float64)
-        numbers[np.isinf(numbers)] = np.nan
+        numbers[np.abs(numbers) >= _LARGEST] = np.nan
         return numbers
 
     def _one(self, cell: str) -> float:

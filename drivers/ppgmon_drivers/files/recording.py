@@ -10,6 +10,7 @@ from ppgmon_drivers.frames import Frame, Kind
 
 SOURCE = "file"
 FRAME_VALUES = 30_000
+GAP_INTERVAL_MS = 5000  # a longer interval is no beat: the device lost the heart
 _MAX_LOADED_VALUES = 50_000_000
 _MAX_FILLED_S = 86_400  # every second of a gap costs a row of results
 
@@ -44,9 +45,12 @@ class Recording:
         """Stream the frames, in order of time within each kind.
 
         They are timed from ``start_s``, else from the file's own date, else from 0. A short gap
-        is NaN values, a long one a later start.
+        is NaN values, a long one a later start. Among beat intervals every gap is a later start.
         """
-        origin_s = (self.start_s or 0.0) if start_s is None else start_s
+        for frame in self._upright((self.start_s or 0.0) if start_s is None else start_s):
+            yield from _between_breaks(frame) if frame.kind is Kind.INTERVAL_MS else [frame]
+
+    def _upright(self, origin_s: float) -> Iterator[Frame]:
         for frame in self.read():
             yield replace(
                 frame,
@@ -67,7 +71,7 @@ class Recording:
                 f"limit of {_MAX_FILLED_S // 3600}: split the file where its clock jumps"
             )
         end_s = 0.0
-        for frame in self.frames(0.0):
+        for frame in self._upright(0.0):
             if frame.kind is self.kind:
                 if self.fs_hz and frame.rate_hz != self.fs_hz:
                     frame = _held(frame, end_s, self.fs_hz)
@@ -90,6 +94,14 @@ class Recording:
             values=np.concatenate([frame.values for frame in frames]),
             acc_g=np.concatenate(acc_g) if acc_g else None,
         )
+
+
+def _between_breaks(frame: Frame) -> Iterator[Frame]:
+    """NaN takes no time, so the interval after it is left out too, to open a gap."""
+    usable = frame.values <= GAP_INTERVAL_MS
+    usable[1:] &= ~np.isnan(frame.values[:-1])
+    for first, stop in np.flatnonzero(np.diff(usable, prepend=False, append=False)).reshape(-1, 2):
+        yield frame.cut(int(first), int(stop))
 
 
 def _filling(from_s: float, following: Frame) -> Iterator[Frame]:

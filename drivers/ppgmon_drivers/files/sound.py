@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,27 +11,42 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ppgmon.errors import InputError
 from ppgmon.records import Floats
 from ppgmon_drivers.files import levels
-from ppgmon_drivers.files.clock import Clock, stated_unit, time_columns
+from ppgmon_drivers.files.clock import Clock, gives_lengths, stated_unit, time_columns
 from ppgmon_drivers.files.columns import Column
 from ppgmon_drivers.files.dates import DAY_S, DateParser
 from ppgmon_drivers.files.delimited import CellCheck, Delimited
 from ppgmon_drivers.files.dialects import Dialect
 from ppgmon_drivers.files.options import UNIT_S, Progress, ReadOptions
 from ppgmon_drivers.files.recording import Recording
-from ppgmon_drivers.files.waveform import settle_rate
+from ppgmon_drivers.files.waveform import contradicts, settle_rate
 from ppgmon_drivers.frames import Frame, Kind
 
 MAX_LOG_ROWS = 5_000_000
 _LOUDEST_DB = 194  # air carries no louder undistorted sound
 _LATE = 1.6  # times the usual interval
 _NEIGHBOURS = 4
+_SHORTEST_S = 1e-4
 _LONGEST_INTERVAL_S = 3600
 _USUAL_INTERVALS_S = (0.1, 0.125, 0.2, 0.25, 0.5, 120, 180, 300, 600, 900, 1800, 3600)
 _OTHER_WEIGHTING = re.compile(r"weight\w*\W+([cz])\b|^\W*db\W?([cz])\W*$", re.I)
 
 
+@dataclass(frozen=True, slots=True)
+class _Rows:
+    """Levels, and any peaks beside them, each with its offset from the start and its length."""
+
+    start_s: float | None
+    offsets_s: Floats
+    spans_s: Floats
+    values: Floats
+    exact: bool
+    """The lengths were stated, and not worked out from stamps."""
+
+
 def _plausible_step(step_s: float) -> bool:
-    return 0.9 <= step_s <= 61 or any(abs(step_s / usual - 1) < 0.1 for usual in _USUAL_INTERVALS_S)
+    return 0.9 <= step_s <= 61 or any(
+        abs(step_s / usual - 1) < 0.03 for usual in _USUAL_INTERVALS_S
+    )
 
 
 def open_levels(
@@ -44,40 +59,14 @@ def open_levels(
         remarks.note(f"Peak: {peak.label!r}.")
     columns = [level, peak] if peak else [level]
     values = _read_levels(table, columns, progress)
-    start_s, exact = dialect.start_s, True
-    if ways := time_columns(table, options, columns):
-        clock = Clock(table, ways[0], options, _plausible_step)
-        times = clock.read(level)
-        order = _in_order(times.seconds, values[:, 0], clock.label)
-        times_s, values = times.seconds[order], values[order]
-        spans_s = _stated_spans_s(table, ways, level, options, times.seconds)
-        if spans_s is None:
-            exact = False
-            starts_s, spans_s = _spans_s(times_s, dialect.rate_hz or options.fs_hz)
-            if dialect.stamps_end or ways[0][-1].has("end stop"):
-                starts_s = starts_s - spans_s[0]
-        else:
-            starts_s = times_s
-            spans_s = np.minimum(spans_s[order], np.diff(times_s, append=np.inf))
-        start_s = start_s if times.start_s is None else float(starts_s[0])
-        if options.fs_hz is not None:
-            found_hz = 1 / float(np.median(spans_s))
-            if abs(options.fs_hz / found_hz - 1) > 0.02:
-                remarks.warn(
-                    f"--fs contradicts the file's times ({found_hz:.4g} Hz) and was not used."
-                )
-    else:
-        step_s = 1 / settle_rate(dialect.rate_hz, options, remarks)
-        starts_s, spans_s = (
-            np.arange(len(values), dtype=np.float64) * step_s,
-            np.full(len(values), step_s),
-        )
+    rows = _timed_rows(table, dialect, columns, values, options)
 
-    frames = list(_frames(starts_s - starts_s[0], spans_s, values, exact))
+    frames = list(_frames(rows))
     if not frames:
         raise InputError("no row of the log covers any time: check its time columns")
-    step_s, duration_s = float(np.median(spans_s[spans_s > 0])), frames[-1].end_s
-    missing_s = max(0.0, duration_s - float(spans_s.sum()))
+    step_s = round(float(np.median(rows.spans_s[rows.spans_s > _SHORTEST_S])), 6)
+    duration_s = frames[-1].end_s
+    missing_s = max(0.0, round(duration_s - float(rows.spans_s.sum()), 3))
     remarks.note(f"A level every {step_s:.4g} s.")
     if missing_s > step_s / 2:
         remarks.note(f"Gaps in time, left unmeasured: {missing_s:.6g} s in all.")
@@ -86,7 +75,7 @@ def open_levels(
         level.label,
         Kind.NOISE_DBA,
         1 / step_s,
-        start_s,
+        rows.start_s,
         duration_s,
         lambda: iter(frames),
         missing_s=missing_s,
@@ -164,26 +153,51 @@ def _in_order(times_s: Floats, levels_dba: Floats, label: str) -> np.ndarray:
     return np.compress(np.append(True, ~repeated | differs), rows)
 
 
-def _stated_spans_s(
-    table: Delimited, ways: list[list[Column]], level: Column, options: ReadOptions, times_s: Floats
-) -> Floats | None:
-    """How long each row lasts, where a column of ends or of durations says so."""
-    ends = [way for way in ways[1:] if any(column.has("end stop") for column in way)]
-    if ends:
-        spans_s = Clock(table, ends[0], options, _plausible_step).read(level).seconds - times_s
-        return np.where(spans_s < 0, spans_s % DAY_S, spans_s)
-    for column in table.columns:
-        if column.has("duration dauer") and column not in ways[0]:
-            if "second" in column.stamp:
-                parse = DateParser(None)
-                spans_s = np.concatenate([parse(cells) for (cells,) in table.cells([column.index])])
-            elif unit := stated_unit(column):
-                spans_s = np.concatenate(list(table.numbers([column])))[:, 0] * UNIT_S[unit]
-            else:
-                continue
-            if len(spans_s) < 5 or not np.all(np.diff(spans_s) > 0):  # else it is time elapsed
-                return np.maximum(np.nan_to_num(spans_s), 0)
-    return None
+def _timed_rows(
+    table: Delimited, dialect: Dialect, columns: list[Column], values: Floats, options: ReadOptions
+) -> _Rows:
+    spans_s = _durations_s(table, options)
+    ways = time_columns(table, options, columns)
+    if not ways:
+        if spans_s is None:
+            spans_s = np.full(len(values), 1 / settle_rate(dialect.rate_hz, options, table.remarks))
+        return _Rows(dialect.start_s, np.cumsum(spans_s) - spans_s, spans_s, values, exact=True)
+
+    clock = Clock(table, ways[0], options, _plausible_step)
+    times = clock.read(columns[0])
+    if ends := [way for way in ways[1:] if any(column.has("end stop") for column in way)]:
+        ends_s = Clock(table, ends[0], options, _plausible_step).read(columns[0]).seconds
+        spans_s = (ends_s - times.seconds) % DAY_S
+    order = _in_order(times.seconds, values[:, 0], clock.label)
+    starts_s, exact = times.seconds[order], spans_s is not None
+    if spans_s is None:
+        starts_s, spans_s = _spans_s(starts_s, dialect.rate_hz or options.fs_hz)
+        if dialect.stamps_end or ways[0][-1].has("end stop"):
+            starts_s = starts_s - spans_s[0]
+    else:
+        spans_s = np.minimum(spans_s[order], np.diff(starts_s, append=np.inf))
+    if options.fs_hz and contradicts(1 / options.fs_hz, float(np.median(spans_s))):
+        table.remarks.warn("--fs contradicts the log's own times and was not used.")
+    start_s = dialect.start_s if times.start_s is None else float(starts_s[0])
+    return _Rows(start_s, starts_s - starts_s[0], spans_s, values[order], exact)
+
+
+def _durations_s(table: Delimited, options: ReadOptions) -> Floats | None:
+    """How long each row lasts, where a column says so."""
+    column = next((c for c in table.columns if gives_lengths(table, c)), None)
+    if column is None:
+        return None
+    unit = stated_unit(column) or options.time_unit
+    if "second" in column.stamp or (column.stamp and unit):
+        parse = DateParser(None)
+        spans_s = np.concatenate([parse(cells) for (cells,) in table.cells([column.index])])
+        spans_s /= 60 if "second" not in column.stamp and unit == "s" else 1
+    elif unit:
+        spans_s = np.concatenate(list(table.numbers([column])))[:, 0] * UNIT_S[unit]
+    else:
+        table.remarks.warn(f"{column.label!r} states no unit and was not used: give --time-unit.")
+        return None
+    return np.clip(np.nan_to_num(spans_s), 0, DAY_S)
 
 
 def _spans_s(times_s: Floats, rate_hz: float | None) -> tuple[Floats, Floats]:
@@ -202,10 +216,9 @@ def _spans_s(times_s: Floats, rate_hz: float | None) -> tuple[Floats, Floats]:
         raise InputError("the rows are over an hour apart: a dose needs a level at least each hour")
     on_time = per_row_s <= _LATE * usual_s
     each_s = np.append(np.where(on_time, per_row_s, usual_s), usual_s[-1])
-    if not on_time[0] and counts[0] < counts[1]:  # the log began part of the way through a stamp
-        ticks_s[0] += (
-            (counts[1] - counts[0]) * each_s[0] * (until_next_s[0] >= counts[1] * each_s[0])
-        )
+    if counts[0] < counts[1] and per_row_s[0] > each_s[1]:  # it began part-way through a stamp
+        each_s[0] = each_s[1]
+        ticks_s[0] += min(counts[1] * each_s[0], until_next_s[0]) - counts[0] * each_s[0]
     spans_s = np.repeat(each_s, counts)
     within = np.arange(len(times_s)) - np.repeat(np.cumsum(counts) - counts, counts)
     return np.repeat(ticks_s, counts) + within * spans_s, spans_s
@@ -220,16 +233,16 @@ def _nearby_median(values: Floats) -> Floats:
     return medians
 
 
-def _frames(starts_s: Floats, spans_s: Floats, values: Floats, exact: bool) -> Iterator[Frame]:
+def _frames(rows: _Rows) -> Iterator[Frame]:
     """A frame for each run of rows that follow on at one interval."""
-    lasting = spans_s > 0
-    starts_s, spans_s, values = starts_s[lasting], spans_s[lasting], values[lasting]
+    lasting = rows.spans_s > _SHORTEST_S
+    starts_s, spans_s, values = rows.offsets_s[lasting], rows.spans_s[lasting], rows.values[lasting]
     if not len(values):
         return
     ends_s = starts_s + spans_s
     apart = starts_s[1:] - ends_s[:-1] > 0.001
     changes = np.abs(np.diff(np.log(spans_s)))
-    if exact:
+    if rows.exact:
         changed = changes > 1e-6
     else:  # stamps jitter, so only a lasting change, or a large one, starts a frame
         changed = (np.abs(np.diff(np.log(_nearby_median(spans_s)))) > 0.1) | (

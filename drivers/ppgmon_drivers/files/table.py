@@ -6,7 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ppgmon.errors import InputError
@@ -93,6 +93,8 @@ def read_table(
     layout = find_layout(content, "tab" if from_workbook else None, expect)
     if not any(layout.names):
         raise InputError("the table has no header: add a first row that names the columns")
+    while layout.separator == "," and not layout.names[-1]:  # a comma in a value made that column
+        layout = replace(layout, names=layout.names[:-1])
     found = dict(_rows(content, layout))
     if found and _TOTALS.fullmatch(next(filter(None, found[max(found)]))):
         notes.append(f"Skipped the totals on line {max(found)}.")

@@ -159,7 +159,7 @@ def fit_timeline(times_s: Floats) -> Timeline:
     _mend_wild_stamps(times_s, step_s)
     burst = np.percentile(np.diff(head), 99.8) / step_s
     window = round(_TRACE_S / step_s)
-    window = max(4, min(window, 400) if sharp else max(window, min(round(3 * burst), 4000)))
+    window = max(4, min(window, 400) if sharp else max(window, min(round(6 * burst), 4000)))
     for _ in range(2):  # a better step shows the gaps better, and they a better step
         firsts, jumps_s = _find_jumps(times_s, step_s, window, sharp)
         step_s = _refined_step(times_s, firsts, sharp) or step_s
@@ -193,8 +193,11 @@ def _find_jumps(times_s: Floats, step_s: float, window: int, sharp: bool) -> tup
     else:
         head = _lateness(times_s, 0, _HEAD_ROWS, step_s)
         trace = head[: len(head) // window * window].reshape(-1, window).min(axis=1)
-        noise_s = float(np.percentile(np.abs(np.diff(trace)), 40)) if len(trace) > 4 else 0.0
-        least_s = max(_LEAST_LOOSE_GAP_S, 2 * step_s, 6 * noise_s)
+        least_s = max(_LEAST_LOOSE_GAP_S, 2 * step_s)
+        if len(trace) > 4:
+            # Gaps only raise the trace, so its lower steps measure its noise and its slope.
+            fall_s, slope_s = np.percentile(np.diff(trace), [10, 50]).tolist()
+            least_s = max(least_s, 4 * (slope_s - fall_s) + 2 * abs(slope_s))
         suspects = steps_outside(times_s, -least_s, least_s)
     firsts, jumps_s = [0], [0.0]
     for row, following in pairwise([*suspects, len(times_s)]):
@@ -204,7 +207,9 @@ def _find_jumps(times_s: Floats, step_s: float, window: int, sharp: bool) -> tup
         before = _lateness(times_s, max(firsts[-1], row - window), row, step_s).min()
         jump_s = float(_lateness(times_s, row, stop, step_s).min() - before)
         step_here_s = times_s[row] - times_s[row - 1]
-        if abs(jump_s) > least_s and (jump_s > 0) == (step_here_s > step_s):
+        # The last rows may be the start of a burst whose punctual end is not in the file.
+        unsure_s = window * step_s / 2 if not sharp and row + window > len(times_s) else 0.0
+        if abs(jump_s) > least_s + unsure_s and (jump_s > 0) == (step_here_s > step_s):
             firsts.append(row)
             jumps_s.append(jump_s)
     return np.array(firsts), np.array(jumps_s)
@@ -248,7 +253,8 @@ def _warp(
         return late_s - offsets_s[runs]
 
     count = len(times_s)
-    if np.mean(np.diff(times_s[:_HEAD_ROWS]) > 0) > 0.99 and _wanders(off_grid_s(0, _HEAD_ROWS)):
+    in_bursts = np.mean(np.diff(times_s[:_HEAD_ROWS]) < 0.2 / rate_hz) > 0.01
+    if not in_bursts and _wanders(off_grid_s(0, _HEAD_ROWS)):
         every = max(1, count // _CHUNK_ROWS)
         chunks = range(0, count, _CHUNK_ROWS * every)
         off_s = np.concatenate([off_grid_s(i, i + _CHUNK_ROWS * every)[::every] for i in chunks])

@@ -17,6 +17,7 @@ from ppgmon_drivers.files.timeline import Timeline
 from ppgmon_drivers.frames import Frame, Kind
 
 FASTEST_FILE_HZ = 20_000
+_FASTEST_USUAL_HZ = 2100
 _SLOWEST_HZ = MIN_FS_HZ * (1 - CLOCK_SLACK)
 _CONTRADICTION = 0.02
 _POLARITY_S = 300
@@ -37,8 +38,8 @@ class Track:
 
 
 def plausible_step(step_s: float) -> bool:
-    """The range is under a thousandfold, so only one unit of time can fit."""
-    return 1 / FASTEST_FILE_HZ <= step_s <= 1 / _SLOWEST_HZ
+    """For times that state no unit. The range is narrow enough that only one unit can fit."""
+    return 1 / _FASTEST_USUAL_HZ <= step_s <= 1 / _SLOWEST_HZ
 
 
 def settle_rate(found_hz: float | None, options: ReadOptions, remarks: Remarks) -> float:
@@ -77,7 +78,7 @@ class Waveform:
     def recording(self, options: ReadOptions, remarks: Remarks) -> Recording:
         timeline = self.pulse.timeline
         rate_hz = settle_rate(timeline.rate_hz, options, remarks)
-        if not 0 < rate_hz < math.inf or not plausible_step(1 / rate_hz):
+        if not _SLOWEST_HZ <= rate_hz <= FASTEST_FILE_HZ:
             raise InputError(
                 f"{self.column!r} is sampled at {rate_hz:.4g} Hz, and a pulse waveform needs "
                 f"{MIN_FS_HZ} to {FASTEST_FILE_HZ:,} Hz: check --column, --fs or --time-unit"
@@ -172,7 +173,7 @@ class _Follower:
         self._values = np.empty((0, 3))
 
     def at(self, times_s: Floats) -> Floats:
-        wanted = times_s * self._rate_hz
+        wanted = np.round(times_s * self._rate_hz, 6)  # so that equal rates give exact values
         while not len(self._slots) or self._slots[-1] < wanted[-1]:
             if (found := next(self._runs, None)) is None:
                 break

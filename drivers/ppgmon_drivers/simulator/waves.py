@@ -35,10 +35,10 @@ _LIGHT_LEVEL = 50_000.0
 _PULSE_HEIGHT = 1_000.0  # a perfusion index of 2%
 _SETTLING_S = 12.0  # a heart takes this long to cover two thirds of a change of rate
 _TREMOR_HZ = 9.0
-# As shares of the pulse's height, set so that WTE is about 0.03 at rest and 2.75 times that
+# As shares of the pulse's height, set so that WTE is about 0.022 at rest and 2.75 times that
 # under full strain.
 _RESTING_TREMOR = 0.006
-_STRAIN_TREMOR = 0.012
+_STRAIN_TREMOR = 0.0132
 
 
 @kernel

@@ -15,6 +15,7 @@ import numpy as np
 from ppgmon.errors import InputError
 from ppgmon_drivers.files import ReadOptions, Recording
 from ppgmon_drivers.files.dates import parse_moment
+from ppgmon_drivers.files.recording import GAP_INTERVAL_MS
 from ppgmon_drivers.frames import Frame, Kind
 from ppgmon_services.cli.recording_options import progress_bar
 from ppgmon_services.config.core import Retention
@@ -24,7 +25,6 @@ from ppgmon_services.times import DAY_S, rfc3339
 
 _LONG_RECORDING_S = 1200
 _PIECE_VALUES = 30_000
-_LONGEST_INTERVAL_MS = 5000
 _POLL_S = 0.2
 _STILL_WORKING = re.compile("being analysed|catching up")  # as against a store that is down
 
@@ -102,7 +102,7 @@ def _pieces(frame: Frame) -> Iterator[Frame]:
     """The frame in parts that the route takes."""
     for run in _runs(frame):
         if run.kind is Kind.INTERVAL_MS:
-            size = MAX_SPAN_S * 1000 // _LONGEST_INTERVAL_MS
+            size = MAX_SPAN_S * 1000 // GAP_INTERVAL_MS
         else:
             size = min(_PIECE_VALUES, max(1, int(MAX_SPAN_S * run.rate_hz)))
         yield from (run.cut(first, first + size) for first in range(0, len(run.values), size))
@@ -110,11 +110,7 @@ def _pieces(frame: Frame) -> Iterator[Frame]:
 
 def _runs(frame: Frame) -> Iterator[Frame]:
     if frame.kind is Kind.INTERVAL_MS:
-        # The route takes no breaks, so an interval between two of them is left out as a gap.
-        broken = np.pad(np.isnan(frame.values), 1)
-        doubted = broken[:-2] & broken[2:]
-        usable = (frame.values >= 1) & (frame.values <= _LONGEST_INTERVAL_MS) & ~doubted
-        yield from (frame.cut(first, stop) for first, stop in _spans(usable) if usable[first])
+        yield frame
     elif frame.kind is not Kind.PPG:
         repeats = int(np.ceil(1 / (frame.rate_hz * MAX_SPAN_S) - 1e-9))  # a level may last hours
         frame = replace(frame, rate_hz=frame.rate_hz * repeats, values=frame.values.repeat(repeats))
@@ -130,7 +126,7 @@ def _runs(frame: Frame) -> Iterator[Frame]:
             yield replace(frame, acc_g=acc_g if known[first] else None).cut(first, stop)
 
 
-def _spans(flags: Any) -> Iterator[tuple[int, int]]:
+def _spans(flags: np.ndarray) -> Iterator[tuple[int, int]]:
     """The runs of equal flags."""
     return pairwise([0, *(np.flatnonzero(np.diff(flags)) + 1).tolist(), len(flags)])
 
