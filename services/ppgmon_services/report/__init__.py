@@ -1,0 +1,1 @@
+"""Printable pages: the report on one recording, and studies over many."""

@@ -1,0 +1,167 @@
+"""What the panels work from: the engine's results, and the steadiest stretch of the recording.
+
+A property raises `InputError` when the recording cannot give it, and its message is what the page
+shows in place of the figure.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ppgmon import Analysis, EngineSettings
+from ppgmon.errors import InputError
+from ppgmon.hrv import correct_intervals
+from ppgmon.nonlinear.live import pulse_delay
+from ppgmon.pulse.filters import WORK_FS_HZ
+from ppgmon.pulse.heart_rate import SPAN_S
+from ppgmon.pulse.offline import dynamics_wave
+from ppgmon.records import REASON_TEXT, Floats, Reason, Row, Window
+from ppgmon.windows import MIN_WAVE_FS_HZ
+from ppgmon_drivers.files import Recording
+
+STRETCH_S = 300
+# A live window, less what the engine takes to settle at each end of a stretch.
+_MIN_DYNAMICS_S = 45
+_MAX_MOVING_PERCENT = 25
+_WINDOW_S = EngineSettings().window_s
+
+
+def given(rows: Sequence[Row], name: str) -> list[float]:
+    """The numbers that the rows have for a measure."""
+    return [value for row in rows if isinstance(value := row.values.get(name), float)]
+
+
+def why_withheld(rows: Sequence[Row], name: str) -> str:
+    """The commonest reason, as a phrase."""
+    reasons = Counter(row.withheld[name] for row in rows if name in row.withheld)
+    del reasons[Reason.TOO_SHORT]  # every recording starts that way
+    if not reasons:
+        return "the recording is too short"
+    text = REASON_TEXT[reasons.most_common(1)[0][0]].partition(";")[0]
+    return text[0].lower() + text[1:]
+
+
+class Material:
+    """With ``from_s``, the stretch is sought only in the five minutes from there."""
+
+    def __init__(
+        self, recording: Recording, analysis: Analysis, from_s: float | None = None
+    ) -> None:
+        self.recording, self.analysis, self.from_s = recording, analysis, from_s
+
+    @cached_property
+    def span_s(self) -> tuple[int, int]:
+        """The start of the longest still run with a heart rate, up to five minutes of it."""
+        vitals = self.analysis.vitals
+        steady = np.zeros(len(vitals), bool)
+        for end, row in enumerate(vitals, 1):
+            if row.values["heart_rate_bpm"] is not None:
+                steady[max(end - int(SPAN_S), 0) : end] = True
+        if not steady.any():
+            raise InputError(f"no steady pulse was found: {why_withheld(vitals, 'heart_rate_bpm')}")
+        steady &= self._still(len(steady))
+        if self.from_s is not None:
+            steady[: int(self.from_s)] = steady[int(self.from_s) + STRETCH_S :] = False
+        if not steady.any():
+            raise InputError("no part of the chosen time has a steady pulse and a still wearer")
+        starts, ends = np.flatnonzero(np.diff(steady, prepend=False, append=False)).reshape(-1, 2).T
+        longest = np.minimum(ends - starts, STRETCH_S).argmax()
+        return int(starts[longest]), int(min(ends[longest], starts[longest] + STRETCH_S))
+
+    @cached_property
+    def windows(self) -> list[Window]:
+        """The engine's windows that lie in the stretch."""
+        start_s, end_s = self.span_s
+        first_s, last_s = start_s + _MIN_DYNAMICS_S, end_s + _WINDOW_S - _MIN_DYNAMICS_S
+        inside = (row for row in self.analysis.windows if first_s <= row.t_s <= last_s)
+        return [row for row in inside if row.values.get("moving_percent") is not None]
+
+    @property
+    def fs_hz(self) -> float:
+        if self.recording.fs_hz is None:
+            raise InputError("the recording holds beat intervals and no waveform")
+        return self.recording.fs_hz
+
+    @cached_property
+    def heart_rate_bpm(self) -> float:
+        start_s, end_s = self.span_s
+        rows = self.analysis.vitals[start_s : end_s + int(SPAN_S)]
+        return float(np.median(given(rows, "heart_rate_bpm")))
+
+    @cached_property
+    def beats_s(self) -> Floats:
+        """Counted from the start of the stretch."""
+        (start_s, end_s), beats_s = self.span_s, self.analysis.beats_s
+        return beats_s[(beats_s >= start_s) & (beats_s < end_s)] - start_s
+
+    @cached_property
+    def pulse(self) -> Floats:
+        """The stretch as recorded, with the engine's bridges over holes of a few samples."""
+        samples = self.samples(*self.span_s)
+        known = np.flatnonzero(np.isfinite(samples))
+        return np.asarray(np.interp(np.arange(len(samples)), known, samples[known]))
+
+    @property
+    def unclipped_pulse(self) -> Floats:
+        pulse = self.pulse
+        clipped = sum(row.withheld.get("pulse_lf_hf") is Reason.CLIPPED for row in self.windows)
+        if 2 * clipped > len(self.windows):
+            raise InputError(REASON_TEXT[Reason.CLIPPED].lower())
+        return pulse
+
+    @property
+    def detailed_pulse(self) -> Floats:
+        """The stretch, where it is good enough to show the shape of a pulse."""
+        if self.fs_hz < MIN_WAVE_FS_HZ:
+            raise InputError(f"this needs a rate of 50 Hz, and the recording has {self.fs_hz:.3g}")
+        return self.unclipped_pulse
+
+    @cached_property
+    def wave(self) -> Floats:
+        """The stretch as the nonlinear measures read it, where the engine gave those."""
+        pulse, length_s = self.detailed_pulse, self.span_s[1] - self.span_s[0]
+        if length_s < _MIN_DYNAMICS_S or not self.windows:
+            raise InputError(f"this needs a minute of steady pulse, and there are {length_s} s")
+        if 2 * len(given(self.windows, "wte")) < len(self.windows):
+            raise InputError(why_withheld(self.windows, "wte"))
+        return dynamics_wave(pulse, self.fs_hz)
+
+    @property
+    def delay(self) -> int:
+        return pulse_delay(WORK_FS_HZ, self.heart_rate_bpm)
+
+    @property
+    def is_irregular(self) -> bool:
+        verdicts = Counter(row.values.get("rhythm") for row in self.windows)
+        return verdicts["irregular"] > verdicts["regular"]
+
+    def intervals_ms(self, at_least: int) -> Floats:
+        """The stretch's intervals. Stray beats are mended, unless the whole rhythm is irregular."""
+        found = np.round(1000 * np.diff(self.beats_s), 3)
+        if len(found) < at_least:
+            raise InputError(
+                f"this needs {at_least} unbroken intervals, and there are {len(found)}"
+            )
+        return found if self.is_irregular else correct_intervals(found).intervals_ms
+
+    def samples(self, start_s: float, end_s: float) -> Floats:
+        """Part of the waveform, without holding the rest of a long recording in memory."""
+        first, stop = round(start_s * self.fs_hz), round(end_s * self.fs_hz)
+        parts, seen = [np.empty(0)], 0
+        for frame in self.recording.unbroken():
+            if seen >= stop:
+                break
+            parts.append(frame.values[max(first - seen, 0) : stop - seen].copy())
+            seen += len(frame.values)
+        return np.concatenate(parts)
+
+    def _still(self, seconds: int) -> np.ndarray:
+        """False for the seconds that only windows with much movement cover."""
+        still, moving = np.zeros(seconds, bool), np.zeros(seconds, bool)
+        for row in self.analysis.windows:
+            if isinstance(percent := row.values.get("moving_percent"), float):
+                verdict = moving if percent > _MAX_MOVING_PERCENT else still
+                verdict[max(int(row.t_s - _WINDOW_S), 0) : int(row.t_s)] = True
+        return still | ~moving
