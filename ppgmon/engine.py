@@ -18,7 +18,7 @@ from ppgmon.pulse.heart_rate import HEART_RATE, SPAN_S
 from ppgmon.pulse.inputs import checked_acceleration, checked_rate, checked_series
 from ppgmon.pulse.motion import MOTION_FS_HZ
 from ppgmon.pulse.polarity import Polarity
-from ppgmon.pulse.quality import Verdict, distrust, judge
+from ppgmon.pulse.quality import QualityGate, Verdict, distrust
 from ppgmon.pulse.resample import Resampler
 from ppgmon.pulse.saturation import saturation
 from ppgmon.records import Beat, Reason, Record, Vitals
@@ -45,6 +45,7 @@ class Engine:
         self.settings = settings or EngineSettings()
         self._raw_light = raw_light
         self._stream = BeatStream(self.fs_hz, self.settings.history_s)
+        self._gate = QualityGate()
         self._polarity = Polarity()
         self._wave = WaveFilter(self.settings.window_s)
         self._slow = Resampler(WORK_FS_HZ, MOTION_FS_HZ, self.settings.window_s)
@@ -63,7 +64,7 @@ class Engine:
     @property
     def inverted(self) -> bool:
         """Whether the pulse was found upside down, and is being read the other way up."""
-        return self._stream.inverted
+        return self._stream.reader.inverted
 
     def push(self, samples: ArrayLike, acc_g: ArrayLike | None = None) -> list[Record]:
         """Take more samples; return the records that they complete.
@@ -107,8 +108,8 @@ class Engine:
         needs_s = None
         rate: float | Reason
         if self._t_s - self._unbroken_from_s >= SPAN_S:
-            rate, second, uprightness = self._judge_span()
-            if self._polarity.says_turn_over(uprightness):
+            rate, second = self._judge_span()
+            if self._polarity.says_turn_over():
                 yield from map(Beat, self._stream.turn_over())
         elif self._unbroken_from_s:
             rate, second = Reason.MISSING, Second(Reason.MISSING)
@@ -133,30 +134,30 @@ class Engine:
             if self._accelerometer:
                 self._accelerometer.reset()
 
-    def _judge_span(self) -> tuple[float | Reason, Second, float]:
-        """The heart rate, what windows should know of this second, and which way up it looks."""
+    def _judge_span(self) -> tuple[float | Reason, Second]:
+        """The heart rate, and what windows should know of this second."""
+        reader, end_s = self._stream.reader, self._t_s
         fault = saturation(self._stream.levels, self.fs_hz)
-        verdict = Verdict(fault) if fault is Reason.FLAT else judge(self._stream, self._t_s)
-        rate, motion = verdict.rate_bpm, None
+        verdict = Verdict(fault) if fault is Reason.FLAT else self._gate.judge(reader, end_s)
+        motion = None
         if self._accelerometer:
-            by_beats = None if isinstance(rate, Reason) else rate
+            by_beats = None if isinstance(verdict.rate_bpm, Reason) else verdict.rate_bpm
             motion = self._accelerometer.track(self._slow.ring, by_beats)
-        if rate is Reason.FLAT:
-            return rate, Second(rate, moving=motion is not None and motion.moving), 0.0
-        if motion is not None and motion.moving:
-            distrust(self._stream, self._t_s)
-            return motion.rate_bpm or Reason.MOTION, Second(Reason.MOTION, moving=True), 0.0
+        moving = motion is not None and motion.moving
+        if fault is Reason.FLAT:
+            return fault, Second(fault, moving)
+        if motion is not None and moving:
+            distrust(reader, end_s)
+            return motion.rate_bpm or Reason.MOTION, Second(Reason.MOTION, moving)
+        rate, likeness, _, tone_bpm = self._polarity.weigh(verdict, reader, end_s)
         disturbed = motion is None and rate is Reason.NOISY
-        clipped = fault is Reason.CLIPPED
-        second = Second(rate, disturbed, clipped, verdict.likeness, verdict.tone_bpm)
-        return rate, second, verdict.uprightness
+        return rate, Second(rate, disturbed, fault is Reason.CLIPPED, likeness, tone_bpm)
 
     def _pending_window(self) -> PendingWindow:
         start_s = max(self._t_s - self.settings.history_s, self._unbroken_from_s)
-        beats = self._stream.beats_after(start_s)
-        sound = beats["sound"] > 0
-        trusted = sound & (beats["joined"] > 0)
-        trusted[1:] &= sound[:-1]
+        beats = self._stream.reader.beats_after(start_s)
+        trusted = beats["sound"] & beats["joined"]
+        trusted[1:] &= beats["sound"][:-1]
         trusted[:1] = False
         wave = self._wave.ring.last(self.settings.window_s * WORK_FS_HZ)
         waveform = Waveform(

@@ -27,11 +27,14 @@ from ppgmon.ring import Ring
 # A shadow is the share of an upstroke's strength that a neighbour needs to stand clear of it.
 REFRACTORY_S = 0.21  # no two beats are closer: 220 bpm is 0.27 s
 DEEP, DEEP_PERIODS = 0.75, 0.52  # a second wave of 0.8 times the height has 0.6 of the strength
-FAINT, FAINT_PERIODS = 0.06, 0.75
+LIGHT, LIGHT_PERIODS = 0.06, 0.75
 DICROTIC_S = 0.45  # for anchors the shadow is deep this far, whatever the rate
 ANCHOR_SHADOW = 0.25
 REACH_S = 1.3  # with the wait, this spans the 2 s between beats at 30 bpm
 PAUSE_SHADOW, PAUSE_S = 0.02, 3.0  # keeps the noise in a pause from counting
+
+# A shadowed upstroke may still have been a beat, if it is too late for a dicrotic wave.
+FAINT_SHARE, FAINT_AFTER_S, FAINT_BEFORE_S = 0.05, 0.42, 0.28
 
 # An upstroke is judged one period after it, within these limits.
 SHORTEST_WAIT_S, LONGEST_WAIT_S = 0.6, 1.1
@@ -53,14 +56,16 @@ BEAT = np.dtype(
         ("t_s", "f8"),
         ("height", "f8"),
         ("foot", "f8"),
-        ("joined", "f8"),  # 1 if unbroken signal leads here from the beat before
-        ("sound", "f8"),  # set to 1 by whoever judges quality
-    ]
+        ("joined", "?"),  # unbroken signal leads here from the beat before
+        ("after_faint", "?"),  # an upstroke on the way was too faint to count, but placed as a beat
+        ("sound", "?"),  # set by whoever judges quality
+    ],
+    align=True,
 )
 _STATE = np.dtype(
     [
         *((name, "i8") for name in ("judged", "beats", "periods", "shapes")),
-        *((name, "f8") for name in ("period_s", "anchor_s", "mark_s")),
+        *((name, "f8") for name in ("period_s", "anchor_s", "mark_s", "faint_s", "faint")),
     ]
 )
 _PERIODS, _CRESTS, _STEEPNESSES = range(3)  # rows of the recent values
@@ -93,57 +98,79 @@ class BeatDetector:
 
 
 class BeatStream:
-    """The detector's stages and their rings, for callers that have checked their input."""
+    """The detector's stages, for callers that have checked their input and want the rings."""
+
+    __slots__ = ("_given_s", "_history_s", "_resampler", "levels", "reader")
 
     def __init__(self, fs_hz: float, history_s: float = KEEP_S) -> None:
         self._resampler = Resampler(fs_hz, WORK_FS_HZ, KEEP_S)
-        self.levels = self._resampler.ring
-        self.beats = Ring(history_s / REFRACTORY_S, BEAT)
-        self.inverted = False
-        self._times_s = self.beats.data["t_s"]
+        self._history_s = history_s
         self._given_s = -math.inf
-        self._start(0)
+        self.levels = self._resampler.ring
+        self.reader = BeatReader(self.levels, history_s)
 
-    def _start(self, sample: int) -> None:
-        self.finder = UpstrokeFinder(KEEP_S, inverted=self.inverted, start=sample)
-        self.beats.count = 0
+    def advance(self, block: Floats) -> list[float]:
+        """Take up to ``BLOCK_S`` of samples; return the times of the beats they settle."""
+        self._resampler.push(block)
+        before = self.reader.beats.count
+        self.reader.catch_up()
+        return self._give(before)
+
+    def flush(self) -> list[float]:
+        before = self.reader.beats.count
+        self.reader.catch_up(final=True)
+        return self._give(before)
+
+    def turn_over(self) -> list[float]:
+        """Read the wave the other way up, going back over what is held so that no rate is lost."""
+        self.reader = self.reader.turned_over(self._history_s)
+        self._given_s += REFRACTORY_S
+        return self._give(0)
+
+    def _give(self, first: int) -> list[float]:
+        fresh, times_s = [], self.reader.times_s
+        for i in range(first, self.reader.beats.count):
+            if (t_s := times_s.item(i % times_s.size)) > self._given_s:
+                fresh.append(t_s)
+                self._given_s = t_s
+        return fresh
+
+
+class BeatReader:
+    """Follows a ring of levels one way up, from the oldest held, and fills a ring of beats."""
+
+    __slots__ = ("_levels", "_recent", "_state", "beats", "finder", "inverted", "times_s")
+
+    def __init__(self, levels: Ring, history_s: float, *, inverted: bool = False) -> None:
+        start = max(0, levels.count - KEEP_S * WORK_FS_HZ)
+        self.inverted = inverted
+        self.finder = UpstrokeFinder(KEEP_S, inverted=inverted, start=start)
+        self.beats = Ring(history_s / REFRACTORY_S, BEAT)
+        self.times_s = self.beats.data["t_s"]
+        self._levels = levels
         self._recent = np.zeros((3, SHAPES_KEPT))
         self._state = np.zeros(1, _STATE)
         self._state["period_s"] = FIRST_PERIOD_S
         self._state["anchor_s"] = self._state["mark_s"] = -np.inf
 
-    def turn_over(self) -> list[float]:
-        """Read the wave the other way up, going back over what is held so that no rate is lost."""
-        self.inverted = not self.inverted
-        self._start(max(0, self.levels.count - KEEP_S * WORK_FS_HZ))
-        self._given_s += REFRACTORY_S
-        return self.advance(np.empty(0))
+    def catch_up(self, *, final: bool = False) -> None:
+        self.finder.catch_up(self._levels)
+        upstrokes, beats = self.finder.upstrokes, self.beats
+        now_s = math.inf if final else (self._levels.count - 1) / WORK_FS_HZ
+        beats.count = _judge(
+            self._state, self._recent, upstrokes.data, upstrokes.count, now_s, beats.data
+        )
 
-    def advance(self, block: Floats) -> list[float]:
-        """Take up to ``BLOCK_S`` of samples; return the times of the beats they settle."""
-        self._resampler.push(block)
-        self.finder.catch_up(self.levels)
-        return self._judge((self.levels.count - 1) / WORK_FS_HZ)
-
-    def flush(self) -> list[float]:
-        return self._judge(math.inf)
+    def turned_over(self, history_s: float = KEEP_S) -> "BeatReader":
+        """A new reader of the same levels the other way up, caught up with them."""
+        other = BeatReader(self._levels, history_s, inverted=not self.inverted)
+        other.catch_up()
+        return other
 
     def beats_after(self, start_s: float) -> NDArray[Any]:
         """A copy of the beats held that are later than ``start_s``."""
         beats = self.beats.since(0)
         return beats[np.searchsorted(beats["t_s"], start_s, side="right") :]
-
-    def _judge(self, now_s: float) -> list[float]:
-        upstrokes, beats, before = self.finder.upstrokes, self.beats, self.beats.count
-        beats.count = _judge(
-            self._state, self._recent, upstrokes.data, upstrokes.count, now_s, beats.data
-        )
-        fresh = []
-        for i in range(before, beats.count):
-            if (t_s := self._times_s.item(i % beats.data.size)) > self._given_s:
-                fresh.append(t_s)
-                self._given_s = t_s
-        return fresh
 
 
 @kernel
@@ -181,9 +208,15 @@ def _judge(
             beat.t_s = _beat_time(s, recent, upstroke)
             beat.height, beat.foot = upstroke.height, upstroke.foot
             beat.joined = s.mark_s > upstroke.stretch_s
-            beat.sound = 0.0
-            s.mark_s = upstroke.mark_s
+            beat.sound = False
+            beat.after_faint = (
+                s.faint > FAINT_SHARE * upstroke.strength
+                and upstroke.mark_s - s.faint_s > FAINT_BEFORE_S
+            )
+            s.mark_s, s.faint = upstroke.mark_s, 0.0
             s.beats += 1
+        elif upstroke.mark_s - s.mark_s > FAINT_AFTER_S and upstroke.strength > s.faint:
+            s.faint_s, s.faint = upstroke.mark_s, upstroke.strength
         s.judged += 1
     return int(s.beats)
 
@@ -194,8 +227,8 @@ def _shadow(apart_s: float, period_s: float) -> float:
         return 1.0
     if apart_s > REACH_S:
         return PAUSE_SHADOW
-    fade = (apart_s / period_s - DEEP_PERIODS) / (FAINT_PERIODS - DEEP_PERIODS)
-    return DEEP * math.exp(math.log(FAINT / DEEP) * min(max(fade, 0.0), 1.0))
+    fade = (apart_s / period_s - DEEP_PERIODS) / (LIGHT_PERIODS - DEEP_PERIODS)
+    return DEEP * math.exp(math.log(LIGHT / DEEP) * min(max(fade, 0.0), 1.0))
 
 
 @kernel

@@ -1,25 +1,46 @@
-"""Noticing a pulse that is upside down, as raw light readings are."""
+"""Noticing a pulse that is upside down, as raw light readings are.
 
-# Uprightness is about +1.5 a second for a finger pulse, and seldom under -0.5 even for a poor one.
-DOUBT = 0.2  # counted in favour of the present way up, so a symmetric wave never turns over
-MOST_A_SECOND = 1.0  # one artefact is seen by 8 spans, and must not add up to a verdict
-CONVINCED = -6.0
-MOST_CREDIT = 30.0  # a pulse long seen one way up needs this much more against it
+A pulse rises faster than it falls and has narrow tops. When a still span shows the opposite, it is
+read again the other way up, and counts as upside down only if it then makes as good a pulse.
+"""
+
+from ppgmon.pulse.beats import BeatReader
+from ppgmon.pulse.quality import QualityGate, Verdict
+from ppgmon.records import Reason
+
+CLEAR = 0.7  # uprightness; a finger pulse has about 2, and a filtered wrist pulse down to -0.5
+LIKENESS_SLACK = 0.02
+SPANS_NEEDED = 4
+MOST_CREDIT = 30  # a pulse long seen one way up needs this many more spans against it
+SAME_RATE = 0.1
 
 
 class Polarity:
-    """Adds up, over the spans that held a still and trusted pulse, which way up they looked."""
+    """Keeps the score of spans for and against the present way up."""
 
     def __init__(self) -> None:
-        self._credit = 0.0
+        self._credit = 0
 
-    def says_turn_over(self, uprightness: float) -> bool:
-        """Take one span's uprightness, 0 if it had none."""
-        if uprightness == 0.0:
+    def weigh(self, verdict: Verdict, reader: BeatReader, end_s: float) -> Verdict:
+        """Count one still span. Returns its verdict, withheld if the two readings disagree."""
+        if verdict.uprightness > -CLEAR:
+            if not isinstance(verdict.rate_bpm, Reason):
+                self._credit = min(self._credit + 1, MOST_CREDIT)
+            return verdict
+        other = QualityGate().judge(reader.turned_over(), end_s)
+        if isinstance(other.rate_bpm, Reason) or other.uprightness < CLEAR:
+            return verdict
+        if other.likeness < verdict.likeness - LIKENESS_SLACK:
+            return verdict
+        self._credit -= 1
+        rate_bpm = verdict.rate_bpm
+        if isinstance(rate_bpm, Reason) or abs(rate_bpm / other.rate_bpm - 1) > SAME_RATE:
+            return Verdict(Reason.NOISY)
+        return verdict
+
+    def says_turn_over(self) -> bool:
+        """True once, when enough spans have been upside down."""
+        if self._credit > -SPANS_NEEDED:
             return False
-        self._credit += min(max(uprightness + DOUBT, -MOST_A_SECOND), MOST_A_SECOND)
-        self._credit = min(self._credit, MOST_CREDIT)
-        if self._credit > CONVINCED:
-            return False
-        self._credit = 0.0
+        self._credit = 0
         return True

@@ -6,7 +6,7 @@ from ppgmon.records import Floats, Reason
 from ppgmon.ring import Ring
 
 LOOK_BACK = round(2.5 * WORK_FS_HZ)  # holds a whole beat at the slowest rate
-AT_LIMIT = 0.005  # of the range
+AT_LIMIT = 0.015  # of the largest change over a flank: about 0.5% of a pulse
 SHORTEST_PLATEAU_S = 0.05
 SHORTEST_PLATEAU_SAMPLES = 2.5  # of the input: two equal samples at a peak are chance
 # A round top or a quiet foot is level too, but only a cut is entered and left at speed.
@@ -35,7 +35,7 @@ def _saturation(levels: Floats, shortest: int) -> int:
     for limit in (low, high):
         run = 0
         for i in range(FLANK, levels.size - FLANK):
-            if abs(levels[i] - limit) <= AT_LIMIT * (high - low):
+            if abs(levels[i] - limit) <= AT_LIMIT * fastest:
                 run += 1
                 continue
             if run >= shortest:
