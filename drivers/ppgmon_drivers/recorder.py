@@ -23,11 +23,16 @@ class Recorder:
         self._first_s = self._end_s = 0.0
         self.kind: Kind | None = None
         self.rows = 0
+        self.empty_rows = 0
         self.done = False
 
     @property
     def recorded_s(self) -> float:
         return self._end_s - self._first_s
+
+    @property
+    def has_readings(self) -> bool:
+        return self.rows > self.empty_rows
 
     def add(self, frame: Frame) -> None:
         if self.kind is None and frame.kind in MAIN_KINDS:
@@ -69,6 +74,7 @@ class Recorder:
             self._file.write(f"{time_s:.6f},{','.join(cells)}\n")
         self._file.flush()
         self.rows += len(table)
+        self.empty_rows += int(np.isnan(frame.values).sum())
         if len(table):
             self._end_s = float(edges_s[len(table)])
         self.done = edges_s[-1] - self._first_s >= self._seconds

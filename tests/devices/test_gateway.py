@@ -195,7 +195,10 @@ def test_the_service_refuses_what_a_gateway_may_not_do(tmp_path, caplog):
 
 
 def test_the_command_spools_out_of_reach_and_survives_a_kill(tmp_path):
-    port, probe = free_port(), {"id": "probe", "driver": "modbus-noise", "gateway": "cab", "worker": "w"}
+    port, probe = (
+        free_port(),
+        {"id": "probe", "driver": "modbus-noise", "gateway": "cab", "worker": "w"},
+    )
     with running(tmp_path / "shed", port=port, devices=[probe]) as site:
         token = device_token(site)
     (tmp_path / "cab.toml").write_text(

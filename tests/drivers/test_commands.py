@@ -37,6 +37,16 @@ def recorded(desk, path):
     return path
 
 
+def captured(gadget, path):
+    with path.open("w") as file:
+        capture = Capture(file, gadget.driver, {})
+        capture.connected(50.0, EPOCH_S, over_ble=False)
+        for second in np.arange(0.2, 6, 0.2):
+            data = b"".join(packet for _, packet in gadget.due(second + 1e-6))
+            capture.received(Chunk("serial", data, 50 + second))
+    return path
+
+
 def test_record_keeps_the_seconds_asked_for_and_bytes_that_decode_alike(tmp_path):
     out, raw, again = tmp_path / "pulse.csv", tmp_path / "pulse.raw", tmp_path / "again.csv"
     with SerialSocket(tmp_path / "port", gadgets.Berry()) as port:
@@ -96,14 +106,14 @@ def test_a_failed_recording_leaves_the_earlier_file(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["yesterday"]
 
 
+def test_a_recording_of_an_empty_finger_clip_is_refused(tmp_path):
+    raw = captured(gadgets.Nonin(worn=False), tmp_path / "pulse.raw")
+    with pytest.raises(InputError, match="check that it is worn"):
+        ppgmon("decode", raw, "--out", tmp_path / "pulse.csv")
+
+
 def test_a_capture_that_is_cut_short_decodes_and_a_damaged_one_is_named(tmp_path):
-    raw, out = tmp_path / "pulse.raw", tmp_path / "pulse.csv"
-    with raw.open("w") as file:
-        capture, nonin = Capture(file, "nonin", {}), gadgets.Nonin()
-        capture.connected(50.0, EPOCH_S, over_ble=False)
-        for second in np.arange(0.2, 6, 0.2):
-            data = b"".join(packet for _, packet in nonin.due(second + 1e-6))
-            capture.received(Chunk("serial", data, 50 + second))
+    raw, out = captured(gadgets.Nonin(), tmp_path / "pulse.raw"), tmp_path / "pulse.csv"
     text = raw.read_text()
     raw.write_text(text[:-20])
     assert "420 rows" in ppgmon("decode", raw, "--out", out)

@@ -17,7 +17,7 @@ from ppgmon_drivers.protocols import contec
 from ppgmon_drivers.protocols.berry import Berry
 from ppgmon_drivers.registry import driver_type
 from tests.support import gadgets
-from tests.support.fake_bluez import private_bus
+from tests.support.fake_bluez import BlueZ, private_bus
 from tests.support.fake_serial import SerialSocket
 
 HURRIED = Pace(poll_s=0.002, first_retry_s=0.001, longest_retry_s=0.004)
@@ -117,6 +117,29 @@ def test_silence_is_noticed_and_the_link_made_again(bluez, monkeypatch):
         assert oximeter.connections > 1 and oximeter.gadget.heard.count(b"\xf2") > 1
 
     asyncio.run(scenario())
+
+
+def test_a_bluetooth_service_that_dies_without_a_word_is_outlived(monkeypatch):
+    monkeypatch.setattr(Berry, "silence_s", 0.3)
+
+    def start(address):
+        bluez = BlueZ(address)
+        bluez.add_adapter()
+        return bluez, bluez.add(gadgets.Berry()).address
+
+    async def scenario(bus):
+        bluez, address = start(bus)
+        async with running("berry", address) as driver:
+            await until(lambda: driver.status.connected)
+            bluez.close()
+            await until(lambda: "systemctl start bluetooth" in driver.status.message)
+            bluez, _ = start(bus)
+            await until(lambda: driver.status.connected)
+        bluez.close()
+
+    with private_bus() as bus:
+        monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", bus)
+        asyncio.run(scenario(bus))
 
 
 def test_retries_back_off_to_a_ceiling_and_never_stop(tmp_path, monkeypatch):

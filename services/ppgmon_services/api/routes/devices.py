@@ -171,4 +171,4 @@ def _state(service: Service, caller: Principal, device_id: str) -> DeviceState:
     state = service.devices.state(service.devices.book.get(device_id))
     if caller.has(Right.PHYSIOLOGY):
         return state
-    return state.model_copy(update={"status": state.status.without_physiology()})
+    return state.model_copy(update={"status": state.status.without_physiology(), "options": {}})

@@ -15,6 +15,7 @@ commands = typer.Typer()
 
 # Time to find the device, measure its rate, and let the last packets in.
 _GRACE_S = 25.0
+_NO_READING = "the device sent no valid reading; check that it is worn"
 
 _Out = Annotated[Path, typer.Option(help="The CSV file to write.")]
 _Options = Annotated[
@@ -118,17 +119,17 @@ def _recording(out: Path, seconds: float, status: "DeviceStatus") -> Iterator["R
             yield recorder
             recorder.finish()
         finally:
-            if recorder.rows:
+            if recorder.has_readings:
                 partial.replace(out)
             else:
                 partial.unlink()
-    if not recorder.rows:
-        why = "no finger or skin was at the sensor" if status.worn is False else status.message
-        raise InputError(f"nothing was recorded: {why or 'the device sent no valid reading'}")
+    if not recorder.has_readings:
+        why = status.message if status.message and not recorder.rows else _NO_READING
+        raise InputError(f"nothing was recorded: {why}")
     typer.echo(
-        f"{out}: {recorder.recorded_s:.1f} s of {recorder.kind}, {recorder.rows} rows; "
-        f"{status.lost_samples} samples lost, {status.duplicates} duplicates, "
-        f"{status.decode_errors} decode errors"
+        f"{out}: {recorder.recorded_s:.1f} s of {recorder.kind}, {recorder.rows} rows, "
+        f"{recorder.empty_rows} empty; {status.lost_samples} samples lost, "
+        f"{status.duplicates} duplicates, {status.decode_errors} decode errors"
     )
 
 
