@@ -20,7 +20,7 @@ from ppgmon.pulse.motion import MOTION_FS_HZ
 from ppgmon.pulse.polarity import Polarity
 from ppgmon.pulse.quality import QualityGate, Verdict, distrust
 from ppgmon.pulse.resample import Resampler
-from ppgmon.pulse.saturation import saturation
+from ppgmon.pulse.sensor import sensor_fault
 from ppgmon.records import Beat, Reason, Record, Vitals
 from ppgmon.settings import EngineSettings
 from ppgmon.windows import PendingWindow, Second, Waveform
@@ -137,8 +137,11 @@ class Engine:
     def _judge_span(self) -> tuple[float | Reason, Second]:
         """The heart rate, and what windows should know of this second."""
         reader, end_s = self._stream.reader, self._t_s
-        fault = saturation(self._stream.levels, self.fs_hz)
-        verdict = Verdict(fault) if fault is Reason.FLAT else self._gate.judge(reader, end_s)
+        fault = sensor_fault(self._stream.levels, reader.finder.slopes, self.fs_hz)
+        if fault is Reason.FLAT or fault is Reason.NOISY:
+            verdict = Verdict(fault)
+        else:
+            verdict = self._gate.judge(reader, end_s)
         motion = None
         if self._accelerometer:
             by_beats = None if isinstance(verdict.rate_bpm, Reason) else verdict.rate_bpm

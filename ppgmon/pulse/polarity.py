@@ -8,8 +8,9 @@ from ppgmon.pulse.beats import BeatReader
 from ppgmon.pulse.quality import QualityGate, Verdict
 from ppgmon.records import Reason
 
-CLEAR = 0.7  # uprightness; a finger pulse has about 2, and a filtered wrist pulse down to -0.5
-LIKENESS_SLACK = 0.02
+# Uprightness is about 2 at the finger, and down to -0.5 for a wrist pulse that its device filtered.
+SUSPECT, CLEAR = 0.3, 0.7
+LIKENESS_MARGIN = 0.03  # a clear case may read this much worse turned over; others must read better
 SPANS_NEEDED = 4
 MOST_CREDIT = 30  # a pulse long seen one way up needs this many more spans against it
 SAME_RATE = 0.1
@@ -23,14 +24,15 @@ class Polarity:
 
     def weigh(self, verdict: Verdict, reader: BeatReader, end_s: float) -> Verdict:
         """Count one still span. Returns its verdict, withheld if the two readings disagree."""
-        if verdict.uprightness > -CLEAR:
+        if verdict.uprightness > -SUSPECT:
             if not isinstance(verdict.rate_bpm, Reason):
                 self._credit = min(self._credit + 1, MOST_CREDIT)
             return verdict
         other = QualityGate().judge(reader.turned_over(), end_s)
-        if isinstance(other.rate_bpm, Reason) or other.uprightness < CLEAR:
+        if isinstance(other.rate_bpm, Reason) or other.uprightness < SUSPECT:
             return verdict
-        if other.likeness < verdict.likeness - LIKENESS_SLACK:
+        margin = -LIKENESS_MARGIN if other.uprightness > CLEAR else LIKENESS_MARGIN
+        if other.likeness < verdict.likeness + margin:
             return verdict
         self._credit -= 1
         rate_bpm = verdict.rate_bpm

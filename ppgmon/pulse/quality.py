@@ -36,7 +36,7 @@ GRACE_S = 20
 LEAST_BESIDE_TONE = 0.01  # share of the slope's power outside its strongest harmonic
 # An upstroke is quick whatever the rate, so a slow pulse is mostly overtones. A slow sway that
 # lifts every other beat is not.
-OVERTONES_FROM_S, OVERTONES_PER_S = 0.9, 0.6
+OVERTONES_FROM_S, OVERTONES_PER_S = 1.1, 1.05
 MOST_OVERTONES_NEEDED = 0.6
 
 EVEN_CHANGE = 0.1  # mean change from one interval to the next, in periods
