@@ -31,7 +31,7 @@ def _tractor_driver(t_s: float) -> Conditions:
     """A quiet start gives a baseline. The dose and the strain both come due just after now."""
     if t_s < 8 * MINUTE_S:
         return Conditions(heart_rate_bpm=70, noise_dba=58)
-    return Conditions(heart_rate_bpm=76, noise_dba=98.2, strain=float(t_s >= PAST_S - 180))
+    return Conditions(heart_rate_bpm=82, noise_dba=98.2, strain=1.7 * (t_s >= PAST_S - 190))
 
 
 def _picker(t_s: float) -> Conditions:

@@ -97,7 +97,7 @@ def next_message(websocket, kind, timeout_s=30, **fields):
             return message
 
 
-def _client(url):
+def admin_client(url):
     return httpx.Client(base_url=f"{url}/api/v1", headers=HEADERS, timeout=60, trust_env=False)
 
 
@@ -106,7 +106,7 @@ def running(data_dir, clock=time.time, **settings):
     """In this process. Leaving the block is a clean shutdown; enter again to restart."""
     given = {"data_dir": data_dir, "port": 0, "admin_token": TOKEN, **settings}
     service = Service(Settings.model_validate(given), clock=clock)
-    with serving_in_thread(service) as url, _client(url) as http:
+    with serving_in_thread(service) as url, admin_client(url) as http:
         yield Site(url, http, service)
 
 
@@ -123,7 +123,7 @@ def serve_process(data_dir, *arguments, port=None, env=None, **popen):
         try:
             eventually(lambda: process.poll() is not None or answers(f"{url}/healthz"), 200)
             assert process.poll() is None, "ppgmon serve exited"
-            with _client(url) as http:
+            with admin_client(url) as http:
                 yield Site(url, http, process=process)
         finally:
             process.kill()
