@@ -2,9 +2,10 @@
 
     python benchmarks/strain_false_alerts.py [DATA_DIR]
 
-Each recording goes through the real engine. Its first three minutes count as quiet and give the
-baseline; the rest counts as 87 dBA, so every alert is false. To show that the rule is not simply
-deaf, the loud part is judged again with its WTE multiplied by 2.5, a rise the one study saw.
+Each recording goes through the real engine. It counts as quiet for three minutes, or until there
+is a baseline; the rest counts as 87 dBA, so every alert is false. To show that the rule is not
+simply deaf, the loud part is judged again with its WTE multiplied by 2.5, a rise the one study
+saw ("caught"). "rhythm" counts the irregular_rhythm alerts on the same recordings.
 """
 
 import sys
@@ -18,7 +19,13 @@ from scipy.stats import chi2
 from ppgmon import Engine
 from ppgmon.alerts.evidence import Evidence, Run, episodes
 from ppgmon.alerts.rules import RULES, Rule, Verdict
-from ppgmon.alerts.strain import baseline_wte, clean_wte, rhythm_verdict, strain_verdict
+from ppgmon.alerts.strain import (
+    BASELINE_MIN_WINDOWS,
+    baseline_wte,
+    clean_wte,
+    rhythm_verdict,
+    strain_verdict,
+)
 from ppgmon.records import Window
 
 RESTING_SETS = ("capnobase", "bidmc", "mimic_non_af", "mimic_af")
@@ -42,16 +49,18 @@ def score(path: Path) -> dict[str, float]:
     windows = [row for row in rows if isinstance(row, Window)]
     rhythm = count_alerts(RHYTHM, ((w.t_s, rhythm_verdict(w.values)) for w in windows))
     clean = [(w.t_s, wte) for w in windows if (wte := clean_wte(w.values))]
-    baseline = baseline_wte([wte for t_s, wte in clean if t_s <= QUIET_S])
-    if baseline is None:
+    if len(clean) <= BASELINE_MIN_WINDOWS:
         return {"records": 1, "rhythm": rhythm}
-    ratios = [(t_s, wte / baseline) for t_s, wte in clean if t_s > QUIET_S]
+    quiet_s = max(QUIET_S, clean[BASELINE_MIN_WINDOWS - 1][0])
+    baseline = baseline_wte([wte for t_s, wte in clean if t_s <= quiet_s])
+    loud = [(t_s, wte) for t_s, wte in clean if t_s > quiet_s]
 
     def alerts(rise: float) -> int:
-        verdicts = ((t_s, strain_verdict(STRAIN, rise * r, LOUD_DBA)) for t_s, r in ratios)
-        return count_alerts(STRAIN, verdicts)
+        risen = ((t_s, clean_wte({"wte": rise * wte})) for t_s, wte in loud)
+        ratios = ((t_s, wte / baseline) for t_s, wte in risen if wte and baseline)
+        return count_alerts(STRAIN, ((t, strain_verdict(STRAIN, r, LOUD_DBA)) for t, r in ratios))
 
-    loud_h, judged_h = (windows[-1].t_s - QUIET_S) / 3600, len(ratios) * HOP_S / 3600
+    loud_h, judged_h = (windows[-1].t_s - quiet_s) / 3600, len(loud) * HOP_S / 3600
     figures = 1, 1, loud_h, judged_h, alerts(1), alerts(INJECTED_RISE) > 0, rhythm
     return dict(zip(COLUMNS, figures, strict=True))
 

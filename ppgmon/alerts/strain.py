@@ -14,7 +14,9 @@ LOUD_DBA = 80.0
 _EASED_DBA = LOUD_DBA - 3
 # In the one study behind the rule, the pulse had already changed at 72 dBA.
 QUIET_DBA = 70.0
-STILL_PERCENT = 5.0
+STILL_PERCENT = 10.0
+# That study saw at most 0.076 in noise, and white noise gives 1: this high, the signal is poor.
+MAX_CLEAN_WTE = 0.3
 # A baseline needs about three minutes of pulse, and follows the latest quiet hour.
 BASELINE_MIN_WINDOWS = 12
 BASELINE_MAX_WINDOWS = 360
@@ -27,9 +29,11 @@ def is_still(values: Mapping[str, Value]) -> bool:
 
 
 def clean_wte(values: Mapping[str, Value]) -> float | None:
-    """The window's WTE, unless movement or uneven beats, which also raise it, could explain it."""
+    """The window's WTE, unless poor signal, movement or uneven beats could explain it."""
     wte = values.get("wte")
-    usable = isinstance(wte, float) and wte > 0 and values.get("rhythm") != "irregular"
+    usable = (
+        isinstance(wte, float) and 0 < wte <= MAX_CLEAN_WTE and values.get("rhythm") != "irregular"
+    )
     return float(wte or 0) if usable and is_still(values) else None
 
 

@@ -132,6 +132,7 @@ def test_strain_whichever_of_noise_and_pulse_comes_first(make_bench):
         (3, pulse(T0 + 300, 180, wte=0.05)),
         (3, pulse(T0 + 300, 600, wte=0.05, moving_percent=20.0)),
         (3, pulse(T0 + 300, 600, wte=None)),
+        (3, pulse(T0 + 300, 600, wte=0.4)),
     ],
 )
 def test_no_strain_when_one_condition_is_missing(bench, index, instead):

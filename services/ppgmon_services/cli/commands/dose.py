@@ -25,11 +25,16 @@ _EU_TIERS = {
 def dose(
     file: Annotated[Path, typer.Argument(help="A log of A-weighted sound levels.")],
     column: Annotated[str | None, typer.Option(help="The column that holds the level.")] = None,
+    fs: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Levels a second, if the log has no times.")
+    ] = None,
     nrr: Annotated[
         float | None,
         typer.Option(help="Also give the dose under a protector of this NRR, derated by half."),
     ] = None,
-    timezone: Annotated[str, typer.Option(help="The zone of the working days.")] = "UTC",
+    timezone: Annotated[
+        str | None, typer.Option(help="The zone of the log's times and days.  [default: UTC]")
+    ] = None,
     day_start_hour: Annotated[
         int, typer.Option(min=0, max=23, help="The hour at which a working day begins.")
     ] = 0,
@@ -43,12 +48,12 @@ def dose(
     from ppgmon_drivers.files import open_sound_log
 
     try:
-        zone = ZoneInfo(timezone)
+        zone = ZoneInfo(timezone or "UTC")
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise InputError(f"unknown time zone {timezone!r}: use a name like Asia/Tokyo") from None
     if nrr is not None and not 0 <= nrr <= 50:
         raise InputError("--nrr must be from 0 to 50 dB")
-    recording = open_sound_log(file, column=column, zone=zone)
+    recording = open_sound_log(file, fs_hz=fs, column=column, zone=zone if timezone else None)
     log = _read(recording, attenuation_db("nrr_derated", nrr or 0))
     exposure = log.exposure()
     if not exposure.measured_s:
