@@ -23,7 +23,11 @@ from ppgmon_services.errors import (
 
 MEDIA_TYPE = "application/problem+json"
 _STATUSES = {ForbiddenError: 403, NotFoundError: 404, ConflictError: 409, UnavailableError: 503}
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "5"}}
+_HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    500: {"Content-Security-Policy": "default-src 'none'"},  # it is sent past all middleware
+    503: {"Retry-After": "5"},
+}
 _MAX_DETAIL = 500
 
 
@@ -51,6 +55,7 @@ def install(app: FastAPI) -> None:
         RequestValidationError,
         ValidationError,
         HTTPException,
+        UnicodeEncodeError,
         sqlite3.OperationalError,
         Exception,
     ):
@@ -69,6 +74,8 @@ async def _answer(connection: HTTPConnection, error: Exception) -> JSONResponse:
         return problem(422, f"{where}: {first['msg']}")
     if isinstance(error, HTTPException):
         return problem(error.status_code, str(error.detail), error.headers)
+    if isinstance(error, UnicodeEncodeError):  # JSON can spell half of a surrogate pair
+        return problem(422, "the request holds text that is not valid Unicode")
     if isinstance(error, sqlite3.OperationalError):
         return problem(503, f"nothing was stored: {error}")
     return problem(500, "ppgmon failed on this request; its log has the cause")
