@@ -29,15 +29,18 @@ async function start() {
 /** The code leaves the address bar. One that is spent is no bar to a session that still holds. */
 async function useLink(token) {
   history.replaceState(null, "", location.pathname);
-  return api.post("/login", { token }).catch((error) =>
-    api.get("/me").catch(() => Promise.reject(error)),
-  );
+  return api
+    .post("/login", { token })
+    .catch((error) => api.get("/me").catch(() => Promise.reject(error)));
 }
 
 async function enter(me) {
   setCaller(me);
   if (!may("status")) {
-    return fill(app, signInPage(enter, "That token is for a device, and cannot open the dashboard."));
+    return fill(
+      app,
+      signInPage(enter, "That token is for a device, and cannot open the dashboard."),
+    );
   }
   await loadSite();
   credentials.onRefused = () => location.reload();

@@ -76,7 +76,8 @@ export function startRouter(main, showRoute) {
     const route = permittedRoutes().find((each) => each.name === name);
     if (!route) return location.replace("#/crew");
     // A worker's crew is themselves.
-    if (name === "crew" && session.me.worker) return location.replace(`#/worker/${session.me.worker}`);
+    if (name === "crew" && session.me.worker)
+      return location.replace(`#/worker/${session.me.worker}`);
     current?.end();
     closeDialogs();
     const visit = (current = new Visit(rest, query));

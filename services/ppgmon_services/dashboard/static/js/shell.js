@@ -2,13 +2,14 @@
 
 import { api } from "./lib/api.js";
 import { h, redraw, setAttribute, setText } from "./lib/dom.js";
-import { fromName } from "./lib/format.js";
+import { fromName, joined } from "./lib/format.js";
 import { icon } from "./lib/icons.js";
 import { clockTime, exactTime, now, zoneName } from "./lib/time.js";
 import { sound } from "./live/sound.js";
 import { activeAlerts, live, onLive } from "./live/store.js";
 import { permittedRoutes } from "./router.js";
 import { session, setCaller, signOut } from "./session.js";
+import { subjectOf } from "./ui/alert.js";
 import { facts } from "./ui/blocks.js";
 import { button, toast } from "./ui/controls.js";
 import { formDialog, openDialog } from "./ui/dialog.js";
@@ -16,22 +17,29 @@ import { passwordField } from "./ui/fields.js";
 
 export function shell() {
   const count = h("span.count");
-  const links = new Map(permittedRoutes().filter((route) => route.symbol).map(
-    (route) => [route.name, navLink(route, route.name === "alerts" && count)],
-  ));
+  const links = new Map(
+    permittedRoutes()
+      .filter((route) => route.symbol)
+      .map((route) => [route.name, navLink(route, route.name === "alerts" && count)]),
+  );
   const clock = h("span.clock", { title: `Time at the site (${zoneName()})` });
   const speaker = h("span");
   const banner = h("div.offline", { role: "alert" });
+  const callout = h("div.callout");
   const main = h("main.stack", { tabindex: -1 });
   const topbar = h(
     "div.topbar",
-    h("div.brand", h("img", { src: "static/logo.svg", alt: "", width: 32 }), h("span", session.site.name)),
+    h(
+      "div.brand",
+      h("img", { src: "static/logo.svg", alt: "", width: 32 }),
+      h("span", session.site.name),
+    ),
     h("nav.nav", { "aria-label": "Main" }, [...links.values()]),
     clock,
     speaker,
     button("Account", showAccount, { symbol: "person", kind: "quiet", bare: true }),
   );
-  let pageName = "";
+  let route = null;
 
   function paint() {
     const unanswered = activeAlerts().filter((alert) => !alert.acknowledged);
@@ -41,25 +49,55 @@ export function shell() {
     setText(clock, clockTime(now()));
     setAttribute(document.body, "data-offline", live.lostAtS !== null);
     redraw(banner, live.lostAtS, lostLink);
+    redraw(callout, unseenEmergency(unanswered, route), emergencyLink);
     redraw(speaker, sound.state, soundButton);
-    const lead = live.lostAtS ? "NO CONNECTION · " : unanswered.length ? `(${unanswered.length}) ` : "";
-    const title = `${lead}${pageName}${session.site.name}`;
+    const title = titlePrefix(unanswered.length) + joined(route?.label, session.site.name);
     if (document.title !== title) document.title = title;
   }
 
-  function showRoute({ name, within = name, label }) {
-    pageName = `${label} · `;
-    for (const [own, link] of links) setAttribute(link, "aria-current", own === within ? "page" : null);
+  function showRoute(shown) {
+    route = shown;
+    for (const [name, link] of links) {
+      setAttribute(link, "aria-current", name === (route.within ?? route.name) ? "page" : null);
+    }
+    paint();
   }
 
   paint();
   onLive("paint", paint);
-  return { element: [h("header.top", topbar, banner), main], main, showRoute };
+  return { element: [h("header.top", topbar, banner, callout), main], main, showRoute };
 }
 
 function navLink({ name, label, symbol }, extra) {
   const own = name === "crew" && session.me.worker;
   return h("a", { href: `#/${name}` }, icon(own ? "heart" : symbol), own ? "My day" : label, extra);
+}
+
+function titlePrefix(unansweredCount) {
+  if (live.lostAtS !== null) return "NO CONNECTION · ";
+  return unansweredCount ? `(${unansweredCount}) ` : "";
+}
+
+/** An unanswered critical alert that the present page does not show. */
+function unseenEmergency(unanswered, route) {
+  if (!route || route.name === "crew" || route.name === "alerts") return null;
+  const watched = route.name === "worker" ? location.hash.split("/")[2] : undefined;
+  return unanswered.find(
+    ({ severity, worker, muted_until }) =>
+      severity === "critical" && !muted_until && worker !== watched,
+  );
+}
+
+function emergencyLink(alert) {
+  if (!alert) return null;
+  const text = h("span", `${subjectOf(alert)}: ${alert.title}`);
+  return h(
+    "a.toast",
+    { href: "#/alerts", "data-tone": "critical" },
+    icon("critical"),
+    text,
+    icon("next"),
+  );
 }
 
 function lostLink(lostAtS) {
@@ -69,8 +107,10 @@ function lostLink(lostAtS) {
 }
 
 function soundButton(state) {
-  if (state === "locked") return button("Enable sound", sound.toggle, { symbol: "silent", kind: "attention" });
-  const [label, symbol] = state === "on" ? ["Turn sound off", "sound"] : ["Turn sound on", "silent"];
+  if (state === "locked")
+    return button("Enable sound", sound.toggle, { symbol: "silent", kind: "attention" });
+  const [label, symbol] =
+    state === "on" ? ["Turn sound off", "sound"] : ["Turn sound on", "silent"];
   return button(label, sound.toggle, { symbol, kind: "quiet", bare: true });
 }
 
@@ -85,14 +125,21 @@ function showAccount() {
       ["Version", `ppgmon ${session.site.version}`],
     ]),
     h("p.hint", "ppgmon is a safety aid, not a medical device."),
-    h("div.actions", button("Sign out", signOut, { kind: "primary" }), button("Change password", changePassword)),
+    h(
+      "div.actions",
+      button("Sign out", signOut, { kind: "primary" }),
+      button("Change password", changePassword),
+    ),
   );
 }
 
 function changePassword() {
   const current = { type: "password", required: true, autocomplete: "current-password" };
   formDialog("Change password", {
-    fields: [{ name: "current_password", label: "Current password", ...current }, passwordField("New password")],
+    fields: [
+      { name: "current_password", label: "Current password", ...current },
+      passwordField("New password"),
+    ],
     async onSubmit(values) {
       // The change ends the old session, which is no reason to leave the page.
       live.renewing = true;

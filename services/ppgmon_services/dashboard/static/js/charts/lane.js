@@ -14,6 +14,7 @@ export const ALERT_COLOURS = { critical: "#b3140f", warning: "#d98f00", advisory
 export class Lane {
   #plot;
   #unit;
+  #watcher;
   #value = h("span.lane-value");
   #marks = { alerts: [], guide: null };
 
@@ -21,34 +22,64 @@ export class Lane {
   constructor(measure, { colour, floor, onZoom, onCursor }) {
     this.#unit = measure.unit;
     const holder = h("div.lane-plot", { role: "img", "aria-label": `${measure.label} over time` });
-    const head = h("div.lane-head", h("h3", measure.label), this.#value, h("p.hint", measure.description));
+    const head = h(
+      "div.lane-head",
+      h("h3", measure.label),
+      this.#value,
+      h("p.hint", measure.description),
+    );
     this.element = h("div.lane", head, holder);
-    const axis = { font: FONT, stroke: COLOURS.text, grid: { stroke: COLOURS.grid, width: 1 }, ticks: { show: false } };
+    const axis = {
+      font: FONT,
+      stroke: COLOURS.text,
+      grid: { stroke: COLOURS.grid, width: 1 },
+      ticks: { show: false },
+    };
     const options = {
       width: 300,
       height: PLOT_PX + TIME_AXIS_PX,
       padding: [8, 16, 0, 0],
       legend: { show: false },
       tzDate: (timeS) => uPlot.tzDate(new Date(timeS * 1000), zoneName()),
-      cursor: { y: false, sync: { key: "timeline" }, drag: { setScale: false }, bind: { dblclick: () => null } },
+      cursor: {
+        y: false,
+        sync: { key: "timeline" },
+        drag: { setScale: false },
+        bind: { dblclick: () => null },
+      },
       scales: { y: { range: (plot, low, high) => this.#range(low, high, floor) } },
       axes: [
         { ...axis, size: TIME_AXIS_PX, space: 80, values: timeLabels },
-        { ...axis, size: 44, space: 24, values: (plot, ticks) => ticks.map((tick) => +tick.toPrecision(4)) },
+        {
+          ...axis,
+          size: 44,
+          space: 24,
+          values: (plot, ticks) => ticks.map((tick) => +tick.toPrecision(4)),
+        },
       ],
-      series: [{}, { stroke: colour, width: 2, points: { show: false, filter: lonePoints, size: 5, fill: colour } }],
+      series: [
+        {},
+        {
+          stroke: colour,
+          width: 2,
+          points: { show: false, filter: lonePoints, size: 5, fill: colour },
+        },
+      ],
       hooks: {
-        drawAxes: [(plot) => (drawGaps(plot), drawAlerts(plot, this.#marks.alerts))],
+        drawAxes: [drawGaps, (plot) => drawAlerts(plot, this.#marks.alerts)],
         draw: [(plot) => drawGuide(plot, this.#marks.guide)],
-        setCursor: [(plot) => (this.#showValue(plot), onCursor(plot.data[0][plot.cursor.idx]))],
+        setCursor: [
+          (plot) => this.#showValue(plot),
+          (plot) => onCursor(plot.data[0][plot.cursor.idx]),
+        ],
         setSelect: [(plot) => zoomToSelection(plot, onZoom)],
       },
     };
     this.#plot = new uPlot(options, [[], []], holder);
-    this.watcher = new ResizeObserver(([{ contentRect }]) =>
+    this.#watcher = new ResizeObserver(([{ contentRect }]) =>
       this.#plot.setSize({ width: contentRect.width, height: options.height }),
     );
-    this.watcher.observe(holder);
+    this.#watcher.observe(holder);
   }
 
   /** `guide` is { value, label }. An alert is { fromS, untilS, severity, own }. */
@@ -62,7 +93,7 @@ export class Lane {
   }
 
   destroy() {
-    this.watcher.disconnect();
+    this.#watcher.disconnect();
     this.#plot.destroy();
   }
 
@@ -83,12 +114,15 @@ export class Lane {
 
 function timeLabels(plot, ticksS, axis, space, stepS) {
   if (stepS < 60) return ticksS.map(exactTime);
-  return ticksS.map((tickS) => (stepS >= DAY_S || clockTime(tickS) === "00:00" ? shortDate(tickS) : clockTime(tickS)));
+  return ticksS.map((tickS) =>
+    stepS >= DAY_S || clockTime(tickS) === "00:00" ? shortDate(tickS) : clockTime(tickS),
+  );
 }
 
 /** A value between two gaps makes no line, so it gets a dot. */
 function lonePoints({ data: [, values] }) {
-  const isLone = (index) => values[index] !== null && values[index - 1] == null && values[index + 1] == null;
+  const isLone = (index) =>
+    values[index] !== null && values[index - 1] == null && values[index + 1] == null;
   return [...values.keys()].filter(isLone);
 }
 
@@ -96,7 +130,8 @@ function zoomToSelection(plot, onZoom) {
   const { left, width } = plot.select;
   plot.setSelect({ width: 0, height: 0 }, false);
   // The other lanes mirror the selection; only the one that was dragged has the event.
-  if (width > 8 && plot.cursor.event) onZoom(plot.posToVal(left, "x"), plot.posToVal(left + width, "x"));
+  if (width > 8 && plot.cursor.event)
+    onZoom(plot.posToVal(left, "x"), plot.posToVal(left + width, "x"));
 }
 
 function fillSpan(plot, fromS, untilS, heightPx = plot.bbox.height) {
@@ -122,7 +157,7 @@ function drawGaps(plot) {
   plot.ctx.save();
   plot.ctx.fillStyle = hatch(plot.ctx);
   // The newest step may simply not be in yet.
-  for (let first = values.indexOf(null); first >= 0 && first < values.length - 1; ) {
+  for (let first = values.indexOf(null); first >= 0 && first < values.length - 1;) {
     let after = first;
     while (values[after] === null) after++;
     fillSpan(plot, timesS[first - 1] ?? -Infinity, timesS[after] ?? Infinity);

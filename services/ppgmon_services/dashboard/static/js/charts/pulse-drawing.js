@@ -9,7 +9,8 @@ const ATTRACTOR_S = 12;
 function prepare(canvas) {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
   const [across, down] = [width, height].map((size) => Math.round(size * devicePixelRatio));
-  if (canvas.width !== across || canvas.height !== down) Object.assign(canvas, { width: across, height: down });
+  if (canvas.width !== across || canvas.height !== down)
+    Object.assign(canvas, { width: across, height: down });
   const pen = canvas.getContext("2d");
   pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
   pen.clearRect(0, 0, width, height);
@@ -43,7 +44,8 @@ export function waveDrawing(canvas, trace) {
     const fromS = untilS - Math.min(Math.max(width / PX_PER_S, 5), 12);
     const x = scale([fromS, untilS], 0, width);
     pen.fillStyle = COLOURS.grid;
-    for (let lineS = Math.ceil(fromS); lineS < untilS; lineS++) pen.fillRect(x(lineS), 0, 1, height);
+    for (let lineS = Math.ceil(fromS); lineS < untilS; lineS++)
+      pen.fillRect(x(lineS), 0, 1, height);
     const wanted = trace.range(fromS, untilS);
     if (!wanted) return;
     range = wanted.map((edge, side) => (range ? 0.85 * range[side] + 0.15 * edge : edge));

@@ -46,7 +46,10 @@ export class PulseTrace {
 
   /** The lowest and highest value of a stretch, or null if it has none. */
   range(fromS, untilS) {
-    const seen = this.values.slice(Math.max(this.indexAt(fromS), 0), Math.max(this.indexAt(untilS), 0));
+    const seen = this.values.slice(
+      Math.max(this.indexAt(fromS), 0),
+      Math.max(this.indexAt(untilS), 0),
+    );
     const known = seen.filter(Number.isFinite);
     return known.length ? [Math.min(...known), Math.max(...known)] : null;
   }

@@ -31,7 +31,8 @@ export function address(route, query = {}) {
 export async function send(method, route, { query, body, timeoutMs = TIMEOUT_MS } = {}) {
   const headers = method === "GET" ? {} : { "X-CSRF-Token": credentials.csrfToken };
   if (body !== undefined) {
-    headers["Content-Type"] = body instanceof Blob ? "application/octet-stream" : "application/json";
+    headers["Content-Type"] =
+      body instanceof Blob ? "application/octet-stream" : "application/json";
     if (!(body instanceof Blob)) body = JSON.stringify(body);
   }
   const options = { method, headers, body, signal: AbortSignal.timeout(timeoutMs) };

@@ -9,7 +9,8 @@ export function fixed(value, digits = 0, unit = "") {
 }
 
 export function withUnit(text, unit) {
-  return unit && unit !== "%" ? `${text} ${unit}` : `${text}${unit}`;
+  const short = unit.replace(/^1\//, "/");
+  return /^(%|\/|$)/.test(short) ? text + short : `${text} ${short}`;
 }
 
 /** About three figures, whatever the size. */
@@ -20,7 +21,8 @@ export function figure(value) {
 }
 
 /** Rounded down, so that 99.6% never reads as a limit reached. */
-export const dosePercent = (value) => fixed(value == null ? null : Math.floor(value + 1e-6), 0, "%");
+export const dosePercent = (value) =>
+  fixed(value == null ? null : Math.floor(value + 1e-6), 0, "%");
 
 export function duration(spanS) {
   if (spanS == null) return NO_VALUE;
@@ -51,7 +53,11 @@ export const plain = (text) => text.normalize("NFKD").replaceAll(/\p{M}/gu, "").
 
 /** An id made from a name, so that nobody has to invent one. */
 export function freshId(name, taken, fallback) {
-  const stem = plain(name).match(/[a-z0-9]+/g)?.join("-").slice(0, 48) ?? fallback;
+  const stem =
+    plain(name)
+      .match(/[a-z0-9]+/g)
+      ?.join("-")
+      .slice(0, 48) ?? fallback;
   let id = stem;
   for (let count = 2; taken.includes(id); count++) id = `${stem}-${count}`;
   return id;

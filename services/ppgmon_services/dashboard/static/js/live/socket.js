@@ -2,7 +2,7 @@
 
 import { address, api } from "../lib/api.js";
 import { now } from "../lib/time.js";
-import { session } from "../session.js";
+import { session, setCaller } from "../session.js";
 import { announce, forgetAll, live, receive } from "./store.js";
 
 /** Three missed heartbeats. A link that dies on the way sends no close. */
@@ -52,11 +52,26 @@ export function connect() {
 
 /** A refused websocket does not say why, so ask by HTTP whether the session still holds. */
 async function reconnect() {
-  const site = live.renewing ? null : await api.get("/site", {}, SILENCE_MS).catch(() => null);
-  if (!site) return void setTimeout(reconnect, retryMs);
-  const changed = ["version", "timezone", "day_start_hour"].some((key) => site[key] !== session.site[key]);
-  if (changed) location.reload();
-  else connect();
+  const ask = (route) => api.get(route, {}, SILENCE_MS).catch(() => null);
+  const me = !live.renewing && (await ask("/me"));
+  const site = me && (await ask("/site"));
+  if (!site) {
+    setTimeout(reconnect, retryMs);
+  } else if (isSameSetting(me, site)) {
+    setCaller(me);
+    connect();
+  } else {
+    location.reload();
+  }
+}
+
+/** False after an upgrade, or when another tab has signed in as someone else. */
+function isSameSetting(me, site) {
+  const same = (fresh, held, keys) => keys.every((key) => fresh[key] === held[key]);
+  return (
+    same(me, session.me, ["name", "role", "worker"]) &&
+    same(site, session.site, ["version", "timezone", "day_start_hour"])
+  );
 }
 
 function subscribe() {

@@ -40,7 +40,9 @@ function play(severity) {
     const startS = audio.currentTime + index * NOTE_S;
     const tone = new OscillatorNode(audio, { type: "triangle", frequency: pitchHz });
     const volume = new GainNode(audio, { gain: 0 });
-    volume.gain.setTargetAtTime(0.6, startS, 0.005).setTargetAtTime(0, startS + NOTE_S * 0.6, 0.015);
+    volume.gain
+      .setTargetAtTime(0.6, startS, 0.005)
+      .setTargetAtTime(0, startS + NOTE_S * 0.6, 0.015);
     tone.connect(volume).connect(audio.destination);
     tone.start(startS);
     tone.stop(startS + NOTE_S);

@@ -34,7 +34,9 @@ export function statusOf(worker, alerts) {
   if (worker.duty !== "on") return worker.duty;
   const wearsSensor = worker.vitals && worker.vitals.time >= (worker.shift_start ?? "");
   if (wearsSensor) return now() - worker.lastPulseS < PULSE_GRACE_S ? "ok" : "unknown";
-  return [noiseNow(worker), signalNow(worker)].some(({ state }) => state === "fresh") ? "ok" : "unknown";
+  return [noiseNow(worker), signalNow(worker)].some(({ state }) => state === "fresh")
+    ? "ok"
+    : "unknown";
 }
 
 // Each of these gives { text, note, state }, where state is "fresh", "stale" or "none".
@@ -59,13 +61,19 @@ export function signalNow({ vitals, sensor }) {
     return { text: `No signal for ${duration(ageS(vitals.time))}`, state: "stale" };
   }
   const reason = vitals.withheld?.heart_rate_bpm;
-  return reason ? { text: reasonText(reason), state: "stale" } : { text: "Signal good", state: "fresh" };
+  return reason
+    ? { text: reasonText(reason), state: "stale" }
+    : { text: "Signal good", state: "fresh" };
 }
 
 /** All there is to say before the first reading, or to a role that is sent no readings. */
 function sensorNow(sensor) {
   if (live.lostAtS !== null) return { text: "Signal unknown", state: "stale" };
-  if (!sensor) return { text: may("physiology") ? "No pulse sensor" : "No pulse sensor listed", state: "none" };
+  if (!sensor)
+    return {
+      text: may("physiology") ? "No pulse sensor" : "No pulse sensor listed",
+      state: "none",
+    };
   if (!sensor.status.connected) return { text: "Sensor not connected", state: "stale" };
   if (sensor.status.worn === false) return { text: "Sensor not worn", state: "stale" };
   return { text: "Sensor connected", state: may("physiology") ? "none" : "fresh" };
@@ -82,7 +90,12 @@ export function noiseNow({ exposure }) {
 
 /** Also gives `share`, the percent of the limit used, and its `tone`. */
 export function doseNow(worker) {
-  const { dose_percent: dose, limit_percent: limit, warning_percent, scheme } = worker.exposure ?? {};
+  const {
+    dose_percent: dose,
+    limit_percent: limit,
+    warning_percent,
+    scheme,
+  } = worker.exposure ?? {};
   if (dose == null) return { ...none("Not measured today"), share: 0, tone: "off" };
   return {
     text: doseText(dose, scheme),

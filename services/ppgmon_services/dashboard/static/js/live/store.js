@@ -90,7 +90,14 @@ function keepSensor(worker, device) {
 /** Those whose details have arrived. */
 export const workers = () => [...live.workers.values()].filter((worker) => worker.name);
 export const workersByName = () => workers().sort(byName);
-export const crewNames = () => [...new Set(workers().map((w) => w.crew).filter(Boolean))].sort();
+export const crewNames = () =>
+  [
+    ...new Set(
+      workers()
+        .map((w) => w.crew)
+        .filter(Boolean),
+    ),
+  ].sort();
 export const nameOf = (id) => live.workers.get(id)?.name ?? id;
 
 /** The most severe first; then the unanswered; then the one that has waited longest. */

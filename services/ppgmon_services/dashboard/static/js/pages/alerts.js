@@ -6,7 +6,14 @@ import { duration, joined, sentence } from "../lib/format.js";
 import { addDays, dayStart, rfc3339, seconds, when } from "../lib/time.js";
 import { activeAlerts, live } from "../live/store.js";
 import { session } from "../session.js";
-import { acknowledgeButton, alertBlock, answerOf, causeOf, marksOf, subjectLink } from "../ui/alert.js";
+import {
+  acknowledgeButton,
+  alertBlock,
+  answerOf,
+  causeOf,
+  marksOf,
+  subjectLink,
+} from "../ui/alert.js";
 import { badge, empty, pageHead, panel, simulatedTag, table, twoLines } from "../ui/blocks.js";
 import { button, select, showFailure } from "../ui/controls.js";
 import { workerChoices } from "../ui/fields.js";
@@ -24,7 +31,12 @@ export async function alertsPage(visit) {
 
 function activeList([alerts, lostAtS]) {
   if (alerts.length) return alerts.map((alert) => alertBlock(alert));
-  return h("div.panel", lostAtS ? empty("unknown", "Not known while there is no connection") : empty("ok", "No active alerts"));
+  return h(
+    "div.panel",
+    lostAtS
+      ? empty("unknown", "Not known while there is no connection")
+      : empty("ok", "No active alerts"),
+  );
 }
 
 async function history(visit) {
@@ -47,8 +59,20 @@ async function history(visit) {
     onchange: ({ target }) => load({ ...toQuery(target.value), limit: PAGE }).catch(showFailure),
   });
   const actions = [
-    !session.me.worker && select([["", "Everyone"], ...workerChoices()], "", narrowing("Worker", (worker) => ({ worker }))),
-    select([["", "Answered or not"], ["false", "Never acknowledged"]], "", narrowing("Answer", (acknowledged) => ({ acknowledged }))),
+    !session.me.worker &&
+      select(
+        [["", "Everyone"], ...workerChoices()],
+        "",
+        narrowing("Worker", (worker) => ({ worker })),
+      ),
+    select(
+      [
+        ["", "Answered or not"],
+        ["false", "Never acknowledged"],
+      ],
+      "",
+      narrowing("Answer", (acknowledged) => ({ acknowledged })),
+    ),
     h("input", { type: "date", ...narrowing("Day", spanOf) }),
   ];
   visit.onLive("alert", (alert) => (isDue ||= !alert.active));
@@ -69,9 +93,19 @@ function spanOf(day) {
 
 const COLUMNS = [
   { label: "Who", cell: (alert) => [subjectLink(alert), " ", alert.simulated && simulatedTag()] },
-  { label: "What happened", cell: (alert) => twoLines(alert.title, joined(causeOf(alert), marksOf(alert))) },
+  {
+    label: "What happened",
+    cell: (alert) => twoLines(alert.title, joined(causeOf(alert), marksOf(alert))),
+  },
   { label: "Severity", cell: ({ severity }) => badge(severity, sentence(severity)) },
   { label: "Began", kind: "number", cell: (alert) => when(alert.raised_at) },
-  { label: "Lasted", kind: "number", cell: (alert) => duration(seconds(alert.cleared_at) - seconds(alert.raised_at)) },
-  { label: "Answer", cell: (alert) => answerOf(alert) || acknowledgeButton(alert, null) || "Not acknowledged" },
+  {
+    label: "Lasted",
+    kind: "number",
+    cell: (alert) => duration(seconds(alert.cleared_at) - seconds(alert.raised_at)),
+  },
+  {
+    label: "Answer",
+    cell: (alert) => answerOf(alert) || acknowledgeButton(alert, null) || "Not acknowledged",
+  },
 ];

@@ -10,8 +10,20 @@ const WAYS = {
   password: {
     other: ["token", "First time here? Use a token"],
     fields: [
-      { name: "username", label: "User name", required: true, autocomplete: "username", autocapitalize: "none" },
-      { name: "password", label: "Password", required: true, type: "password", autocomplete: "current-password" },
+      {
+        name: "username",
+        label: "User name",
+        required: true,
+        autocomplete: "username",
+        autocapitalize: "none",
+      },
+      {
+        name: "password",
+        label: "Password",
+        required: true,
+        type: "password",
+        autocomplete: "current-password",
+      },
     ],
   },
   token: {
@@ -38,8 +50,15 @@ export function signInPage(enter, problem) {
   const onSubmit = async (values) => enter(await api.post("/login", values));
 
   function offer(way) {
-    const { fields, other: [otherWay, label] } = WAYS[way];
-    fill(body, form(fields, { submit: "Sign in", onSubmit }), button(label, () => offer(otherWay), { kind: "quiet" }));
+    const {
+      fields,
+      other: [otherWay, label],
+    } = WAYS[way];
+    fill(
+      body,
+      form(fields, { submit: "Sign in", onSubmit }),
+      button(label, () => offer(otherWay), { kind: "quiet" }),
+    );
     queueMicrotask(() => body.querySelector("input").focus());
   }
 
@@ -48,5 +67,9 @@ export function signInPage(enter, problem) {
 }
 
 export function waitingPage(problem) {
-  return welcome("Waiting for the box", notice("critical", problem), h("p.muted", "This page keeps trying by itself."));
+  return welcome(
+    "Waiting for the box",
+    notice("critical", problem),
+    h("p.muted", "This page keeps trying by itself."),
+  );
 }

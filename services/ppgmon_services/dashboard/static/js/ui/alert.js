@@ -21,20 +21,26 @@ export const severityBadge = ({ severity }) => badge(severity, STATUSES[severity
 export const subjectOf = ({ worker }) => (worker ? nameOf(worker) : "The box");
 
 export function subjectLink(alert) {
-  return alert.worker ? h("a.strong", { href: `#/worker/${alert.worker}` }, subjectOf(alert)) : subjectOf(alert);
+  return alert.worker
+    ? h("a.strong", { href: `#/worker/${alert.worker}` }, subjectOf(alert))
+    : subjectOf(alert);
 }
 
 /** Why it was raised, as far as this role may know. */
 export function causeOf({ physiology, reading, detail }) {
   const { value, threshold, unit } = physiology ?? reading ?? {};
   const amount = (number) => withUnit(figure(number), unit);
-  const figures = unit && value != null && `Reached ${amount(value)}; the threshold is ${amount(threshold)}.`;
+  const figures =
+    unit && value != null && `Reached ${amount(value)}; the threshold is ${amount(threshold)}.`;
   return [physiology?.reason, detail, figures].filter(Boolean).join(" ");
 }
 
 export function answerOf(alert) {
   const note = alert.note && `: “${alert.note}”`;
-  return alert.acknowledged && `Acknowledged by ${alert.acknowledged_by} at ${when(alert.acknowledged_at)}${note}`;
+  return (
+    alert.acknowledged &&
+    `Acknowledged by ${alert.acknowledged_by} at ${when(alert.acknowledged_at)}${note}`
+  );
 }
 
 export function marksOf(alert) {
@@ -53,7 +59,13 @@ export function alertBlock(alert, { named = true } = {}) {
     { "data-tone": alert.severity, "data-unanswered": !alert.acknowledged },
     h(
       "div.alert-text",
-      h("div.actions", severityBadge(alert), named && subjectLink(alert), named && alert.simulated && simulatedTag(), h("span.muted", times)),
+      h(
+        "div.actions",
+        severityBadge(alert),
+        named && subjectLink(alert),
+        named && alert.simulated && simulatedTag(),
+        h("span.muted", times),
+      ),
       h("p.alert-title", alert.title),
       h("p", alert.action),
       cause && h("p.muted", cause),
@@ -72,7 +84,8 @@ export function acknowledgeButton(alert, kind = "primary") {
 export function muteButton(alert) {
   if (!may("respond")) return null;
   const about = `${subjectOf(alert)}, ${alert.title}`;
-  if (alert.muted_until) return button("Unmute", () => setMute(alert, 0), { symbol: "bell", about });
+  if (alert.muted_until)
+    return button("Unmute", () => setMute(alert, 0), { symbol: "bell", about });
   return button("Mute", () => mute(alert), { symbol: "muted", about });
 }
 
@@ -83,7 +96,11 @@ function acknowledge(alert) {
     submit: "Acknowledge",
     async onSubmit({ note }) {
       await api.post(path`/alerts/${alert.id}/acknowledge`, { note: note ?? "" });
-      toast(alert.active ? "Acknowledged. The alert stays until its cause has passed." : "Acknowledged.");
+      toast(
+        alert.active
+          ? "Acknowledged. The alert stays until its cause has passed."
+          : "Acknowledged.",
+      );
     },
   });
 }

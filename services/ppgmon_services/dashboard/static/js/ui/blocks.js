@@ -3,6 +3,8 @@
 import { h } from "../lib/dom.js";
 import { icon } from "../lib/icons.js";
 
+const WIDE_COLUMNS = 5;
+
 export function pageHead(title, subtitle, ...actions) {
   return h(
     "div.page-head",
@@ -31,7 +33,8 @@ export function empty(symbol, title, ...more) {
 }
 
 /** A main line with a quieter one below it. */
-export const twoLines = (main, rest) => h("div", h("div.strong", main), rest && h("div.muted", rest));
+export const twoLines = (main, rest) =>
+  h("div", h("div.strong", main), rest && h("div.muted", rest));
 
 /** `pairs` are [label, value]. */
 export function facts(pairs) {
@@ -53,20 +56,30 @@ export function setBar(element, percent, tone) {
 }
 
 /**
- * A column is { label, cell(row), kind }, where kind may be "number" or "actions".
+ * A column is { label, cell(row), kind }, where kind may be "number", "actions" or "extra": a
+ * number that a small screen leaves out.
  * On a narrow screen each row becomes a card, with the labels beside the values.
  */
 export function table(columns, rows, whenEmpty) {
   if (!rows.length && whenEmpty) return h("p.nothing", whenEmpty);
   const shown = columns.filter(Boolean);
   const heading = ({ label, kind }) =>
-    h("th", { scope: "col", "data-kind": kind }, kind === "actions" ? h("span.unseen", label) : label);
+    h(
+      "th",
+      { scope: "col", "data-kind": kind },
+      kind === "actions" ? h("span.unseen", label) : label,
+    );
   const cells = (row) =>
     shown.map(({ label, kind, cell }) =>
       h("td", { "data-label": label, "data-kind": kind }, h("div", [cell(row)])),
     );
-  const body = h("tbody", rows.map((row) => h("tr", cells(row))));
-  return h("table.table", h("thead", h("tr", shown.map(heading))), body);
+  const body = h(
+    "tbody",
+    rows.map((row) => h("tr", cells(row))),
+  );
+  const element = h("table.table", h("thead", h("tr", shown.map(heading))), body);
+  // A wide table scrolls by itself, which the keyboard must be able to do too.
+  return h("div.table-box", { tabindex: shown.length > WIDE_COLUMNS ? 0 : null }, element);
 }
 
 /** `items` are [href, label]. */

@@ -78,6 +78,12 @@ export function segments(label, choices, chosen, onChoose) {
 
 export function searchBox(label, onSearch, value = "") {
   const oninput = (event) => onSearch(event.target.value);
-  const input = h("input", { type: "search", placeholder: label, "aria-label": label, value, oninput });
+  const input = h("input", {
+    type: "search",
+    placeholder: label,
+    "aria-label": label,
+    value,
+    oninput,
+  });
   return h("div.search", icon("search"), input);
 }

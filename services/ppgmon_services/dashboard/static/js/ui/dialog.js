@@ -7,12 +7,17 @@ import { form } from "./form.js";
 export function openDialog(title, ...content) {
   const id = uniqueId();
   const dialog = h("dialog", { "aria-labelledby": id, onclose: () => dialog.remove() });
-  const close = button("Close", () => dialog.close(), { symbol: "close", kind: "quiet", bare: true });
+  const close = button("Close", () => dialog.close(), {
+    symbol: "close",
+    kind: "quiet",
+    bare: true,
+  });
   dialog.append(h("div.dialog-head", h("h2", { id }, title), close), h("div.stack", content));
   document.body.append(dialog);
   dialog.showModal();
   // On a touch screen, focusing a field would cover half the dialog with a keyboard.
-  if (matchMedia("(pointer: fine)").matches) dialog.querySelector("input, textarea, select")?.focus();
+  if (matchMedia("(pointer: fine)").matches)
+    dialog.querySelector("input, textarea, select")?.focus();
   return dialog;
 }
 

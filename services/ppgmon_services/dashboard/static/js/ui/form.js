@@ -10,8 +10,11 @@ export function form(fields, { submit, kind = "primary", onSubmit, before = [] }
   const shown = fields.filter(Boolean);
   const failure = h("p.failure", { role: "alert" });
   const go = h("button.button", { "data-kind": kind }, submit);
-  const [usual, rare] = [false, true].map((advanced) => shown.filter((each) => !!each.advanced === advanced));
-  const more = rare.length > 0 && h("details", h("summary", "More settings"), h("div.form", rare.map(field)));
+  const [usual, rare] = [false, true].map((advanced) =>
+    shown.filter((each) => !!each.advanced === advanced),
+  );
+  const more =
+    rare.length > 0 && h("details", h("summary", "More settings"), h("div.form", rare.map(field)));
   const element = h("form.form", usual.map(field), more, failure, h("div.actions", before, go));
   // A field that is folded away could not show what is wrong with it.
   if (more) more.addEventListener("invalid", () => (more.open = true), true);

@@ -13,5 +13,10 @@ export function showSecret(title, use, secret) {
     if (document.execCommand("copy")) copy.textContent = "Copied";
   });
   const done = button("Done", () => dialog.close(), { kind: "primary" });
-  const dialog = openDialog(title, notice("warning", `${use} It is shown only this once.`), text, h("div.actions", done, copy));
+  const dialog = openDialog(
+    title,
+    notice("warning", `${use} It is shown only this once.`),
+    text,
+    h("div.actions", done, copy),
+  );
 }

@@ -9,11 +9,14 @@ export function steadiness(element, signal) {
   let [touchedAtMs, heldSinceMs, isDown] = [-Infinity, null, false];
   const touch = () => (touchedAtMs = performance.now());
   const options = { passive: true, signal };
-  for (const type of ["pointermove", "touchmove", "wheel"]) element.addEventListener(type, touch, options);
+  for (const type of ["pointermove", "touchmove", "wheel"])
+    element.addEventListener(type, touch, options);
   element.addEventListener("pointerdown", () => (isDown = true), options);
-  for (const type of ["pointerup", "pointercancel"]) {
-    addEventListener(type, () => isDown && (touch(), (isDown = false)), options);
-  }
+  const release = () => {
+    if (isDown) touch();
+    isDown = false;
+  };
+  for (const type of ["pointerup", "pointercancel"]) addEventListener(type, release, options);
 
   return () => {
     const nowMs = performance.now();

@@ -16,14 +16,27 @@ export async function accountsPanel() {
     button("Remove", () => remove(account, list.reload), { about: account.username }),
   ];
   const columns = [
-    { label: "User name", cell: ({ username }) => twoLines(username, username === session.me.name && "You") },
+    {
+      label: "User name",
+      cell: ({ username }) => twoLines(username, username === session.me.name && "You"),
+    },
     { label: "Role", cell: roleCell },
     { label: "Created", cell: ({ created }) => when(created) },
     { label: "Actions", kind: "actions", cell: buttons },
   ];
-  const list = await listing(() => api.get("/accounts"), ({ accounts }) => table(columns, accounts, "No accounts yet."));
-  const actions = button("Add account", () => addAccount(list.reload, "lead"), { symbol: "plus", kind: "primary" });
-  return panel("Accounts", { note: "Give each person their own, with the least role that does their job.", actions }, list);
+  const list = await listing(
+    () => api.get("/accounts"),
+    ({ accounts }) => table(columns, accounts, "No accounts yet."),
+  );
+  const actions = button("Add account", () => addAccount(list.reload, "lead"), {
+    symbol: "plus",
+    kind: "primary",
+  });
+  return panel(
+    "Accounts",
+    { note: "Give each person their own, with the least role that does their job.", actions },
+    list,
+  );
 }
 
 export function addAccount(onAdded, role) {
@@ -54,5 +67,7 @@ function edit(account, reload) {
 
 function remove({ username }, reload) {
   const consequence = "They are signed out at once, and cannot sign in again.";
-  confirmDialog(`Remove ${username}?`, consequence, "Remove", () => api.delete(path`/accounts/${username}`).then(reload));
+  confirmDialog(`Remove ${username}?`, consequence, "Remove", () =>
+    api.delete(path`/accounts/${username}`).then(reload),
+  );
 }

@@ -13,8 +13,14 @@ const PAGE = 50;
 const COLUMNS = [
   { label: "Who", cell: ({ actor, role, address }) => twoLines(actor, joined(role, address)) },
   { label: "When", cell: ({ time }) => when(time) },
-  { label: "Did", cell: ({ kind }) => (kind === "refused" ? badge("warning", "Refused") : fromName(kind)) },
-  { label: "What", cell: ({ action, detail }) => [h("code", action), detail && h("div.muted", detail)] },
+  {
+    label: "Did",
+    cell: ({ kind }) => (kind === "refused" ? badge("warning", "Refused") : fromName(kind)),
+  },
+  {
+    label: "What",
+    cell: ({ action, detail }) => [h("code", action), detail && h("div.muted", detail)],
+  },
   { label: "About", cell: ({ worker, subject }) => joined(worker && nameOf(worker), subject) },
 ];
 
@@ -41,5 +47,10 @@ export async function auditPanel(visit) {
     select([["", "About anyone"], ...workerChoices()], query.worker, narrowing("worker", "About")),
   ];
   await load();
-  return panel("Audit log", { note: "Who saw or changed what. A repeated look is logged once an hour.", actions }, rows, more);
+  return panel(
+    "Audit log",
+    { note: "Who saw or changed what. A repeated look is logged once an hour.", actions },
+    rows,
+    more,
+  );
 }

@@ -13,12 +13,18 @@ const ROLES = {
   device: "can only send readings",
 };
 
-export const roleCell = ({ role, worker }) => twoLines(sentence(role), worker ? `Only ${nameOf(worker)}` : sentence(ROLES[role]));
+export const roleCell = ({ role, worker }) =>
+  twoLines(sentence(role), worker ? `Only ${nameOf(worker)}` : sentence(ROLES[role]));
 
 export function roleFields({ role, worker }, { withDevice = false } = {}) {
   const roles = Object.entries(ROLES).filter(([name]) => withDevice || name !== "device");
   return [
-    { name: "role", label: "Role", value: role, choices: roles.map(([name, text]) => [name, `${sentence(name)}: ${text}`]) },
+    {
+      name: "role",
+      label: "Role",
+      value: role,
+      choices: roles.map(([name, text]) => [name, `${sentence(name)}: ${text}`]),
+    },
     {
       name: "worker",
       label: "Whose data",

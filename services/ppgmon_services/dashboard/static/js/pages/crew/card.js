@@ -4,7 +4,14 @@ import { h, redraw, setAttribute, setText } from "../../lib/dom.js";
 import { duration, fixed, joined, plural } from "../../lib/format.js";
 import { icon } from "../../lib/icons.js";
 import { now, seconds, when } from "../../lib/time.js";
-import { doseNow, heartRateNow, measureNow, noiseNow, signalNow, STATUSES } from "../../live/status.js";
+import {
+  doseNow,
+  heartRateNow,
+  measureNow,
+  noiseNow,
+  signalNow,
+  STATUSES,
+} from "../../live/status.js";
 import { may } from "../../session.js";
 import { acknowledgeButton } from "../../ui/alert.js";
 import { bar, setBar, simulatedTag } from "../../ui/blocks.js";
@@ -34,17 +41,27 @@ export class Card {
     h("div.card-foot", h("span.card-signal", icon("signal"), this.#signal), this.#batteryBox),
   );
 
+  constructor(entry) {
+    this.showValues(entry);
+  }
+
   /** What never changes the card's size, and so may change at any moment. */
   showValues({ worker, alerts, status }) {
     setAttribute(this.element, "data-tone", status);
     redraw(this.#status, status, () => [icon(status), STATUSES[status]]);
-    setText(this.#since, alerts.length ? `for ${duration(now() - seconds(alerts[0].raised_at))}` : "");
+    setText(
+      this.#since,
+      alerts.length ? `for ${duration(now() - seconds(alerts[0].raised_at))}` : "",
+    );
     if (this.#heart) this.#heart.show(heartRateNow(worker));
     const [noise, dose, signal] = [noiseNow(worker), doseNow(worker), signalNow(worker)];
     this.#noise.show(noise);
     this.#dose.show(dose);
     setBar(this.#doseBar, dose.share, dose.tone);
-    setText(this.#timeLeft, joined(dose.note, worker.exposure?.level_source === "task" && "estimated"));
+    setText(
+      this.#timeLeft,
+      joined(dose.note, worker.exposure?.level_source === "task" && "estimated"),
+    );
     setText(this.#signal, signal.text);
     setAttribute(this.#signal.parentNode, "data-state", signal.state);
     const battery = measureNow(worker, "battery_percent", (percent) => fixed(percent, 0, "%"));
@@ -57,7 +74,13 @@ export class Card {
       h("h2", h("a", { href: `#/worker/${id}` }, name)),
       h("p.muted", crew && h("span", crew), simulated && simulatedTag()),
     ]);
-    const shape = alerts.map((alert) => [alert.id, alert.title, alert.action, alert.acknowledged, alert.muted_until]);
+    const shape = alerts.map((alert) => [
+      alert.id,
+      alert.title,
+      alert.action,
+      alert.acknowledged,
+      alert.muted_until,
+    ]);
     redraw(this.#advice, shape, () => alerts.length > 0 && advice(alerts));
   }
 }
@@ -73,7 +96,10 @@ function advice([first, ...others]) {
     h("p", first.action),
     state && h("p.card-answer", icon(first.acknowledged ? "check" : "muted"), state),
     others.length > 0 &&
-      h("p.card-more", `${plural(others.length, "more alert")}: ${others.map((alert) => alert.title).join("; ")}`),
+      h(
+        "p.card-more",
+        `${plural(others.length, "more alert")}: ${others.map((alert) => alert.title).join("; ")}`,
+      ),
     waiting && acknowledgeButton(waiting, "solid"),
   ];
 }

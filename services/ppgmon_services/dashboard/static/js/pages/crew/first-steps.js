@@ -19,7 +19,9 @@ export async function firstSteps(visit) {
 
   async function count() {
     const kinds = ["devices", "tasks", "receivers", ...(may("admin") ? ["accounts"] : [])];
-    await Promise.all(kinds.map(async (kind) => (counts[kind] = (await api.get(`/${kind}`))[kind].length)));
+    await Promise.all(
+      kinds.map(async (kind) => (counts[kind] = (await api.get(`/${kind}`))[kind].length)),
+    );
   }
 
   function putAway() {
@@ -30,9 +32,15 @@ export async function firstSteps(visit) {
   await count();
   visit.paint(() => {
     const steps = stepsFor(counts, count);
-    setAttribute(element, "hidden", steps.every((step) => step.done));
+    setAttribute(
+      element,
+      "hidden",
+      steps.every((step) => step.done),
+    );
     const isUnderWay = workers().some((worker) => worker.duty !== "off");
-    redraw(element, [steps.map((step) => step.done), isUnderWay], () => checklist(steps, isUnderWay, putAway));
+    redraw(element, [steps.map((step) => step.done), isUnderWay], () =>
+      checklist(steps, isUnderWay, putAway),
+    );
   });
   return element;
 }
@@ -50,13 +58,19 @@ function stepsFor(counts, recount) {
       title: "Add the workers",
       text: "One at a time, or all at once from a CSV or Excel roster.",
       done: workers().length > 0,
-      actions: (kind) => [button("Add worker", addWorker, { kind }), button("Import roster", importRoster)],
+      actions: (kind) => [
+        button("Add worker", addWorker, { kind }),
+        button("Import roster", importRoster),
+      ],
     },
     {
       title: "Give them something to measure with",
       text: "A pulse sensor or a sound meter. With no meter, a task with a known noise level still gives a dose.",
       done: counts.devices + counts.tasks > 0 || hasData,
-      actions: (kind) => [linkButton("Add a device", "#/day/devices", { kind }), linkButton("Add a task", "#/day/noise")],
+      actions: (kind) => [
+        linkButton("Add a device", "#/day/devices", { kind }),
+        linkButton("Add a task", "#/day/noise"),
+      ],
     },
     {
       title: "Start a shift",
@@ -79,14 +93,24 @@ function checklist(steps, isUnderWay, putAway) {
   if (!next) return null;
   const hide = workers().length > 0 && button("Put away", putAway, { kind: "quiet" });
   if (isUnderWay) {
-    return h("div.panel.slim", h("div.toolbar", twoLines(`Still to set up: ${next.title.toLowerCase()}`), h("div.actions", next.actions(), hide)));
+    return h(
+      "div.panel.slim",
+      h(
+        "div.toolbar",
+        twoLines(`Still to set up: ${next.title.toLowerCase()}`),
+        h("div.actions", next.actions(), hide),
+      ),
+    );
   }
   const item = (step) =>
     h(
       "li",
       { "data-done": step.done },
       twoLines(step.title, step.text),
-      h("div.actions", step.done ? badge("ok", "Done") : step.actions(step === next ? "primary" : null)),
+      h(
+        "div.actions",
+        step.done ? badge("ok", "Done") : step.actions(step === next ? "primary" : null),
+      ),
     );
   const note = "A few minutes, all from this screen.";
   return panel("First steps", { note, actions: hide }, h("ol.steps", steps.map(item)));

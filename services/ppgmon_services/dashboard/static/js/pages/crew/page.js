@@ -24,13 +24,22 @@ const filter = { text: "", crew: "", group: "" };
 export async function crewPage(visit) {
   const steps = may("operate") && (await firstSteps(visit));
   const cards = new Map();
-  const grid = h("div.cards.live");
+  const [urgentGrid, calmGrid] = [h("div.urgent-cards"), h("div.cards")];
+  const board = h("div.stack.live", urgentGrid, calmGrid);
   const [siteAlerts, aside, crewPicker] = [h("div.stack"), h("div.stack"), h("div")];
-  const isHeld = steadiness(grid, visit.signal);
-  const narrow = (changes) => (Object.assign(filter, changes), paint(true));
+  const isHeld = steadiness(board, visit.signal);
   const tiles = Object.keys(GROUPS).map((group) => tile(group, narrow));
   const search = searchBox("Search", (text) => narrow({ text }), filter.text);
-  const bar = h("div.crew-bar", h("div.tiles.live", tiles), h("div.crew-filters", search, crewPicker));
+  const bar = h(
+    "div.crew-bar",
+    h("div.tiles.live", tiles),
+    h("div.crew-filters", search, crewPicker),
+  );
+
+  function narrow(changes) {
+    Object.assign(filter, changes);
+    paint(true);
+  }
 
   function showAll() {
     search.querySelector("input").value = "";
@@ -48,15 +57,26 @@ export async function crewPage(visit) {
 
     setAttribute(bar, "hidden", !everyone.length);
     redraw(crewPicker, [crewNames(), filter.crew], ([names]) => crewSelect(names, narrow));
-    redraw(siteAlerts, alerts.filter((alert) => !alert.worker), (own) => own.map((alert) => alertBlock(alert)));
+    redraw(
+      siteAlerts,
+      alerts.filter((alert) => !alert.worker),
+      (own) => own.map((alert) => alertBlock(alert)),
+    );
     const urgent = (entries) => entries.filter(({ status }) => status === "critical").length;
-    const counts = { all: everyone.length, shown: shown.length, hiddenUrgent: urgent(everyone) - urgent(shown) };
+    const counts = {
+      all: everyone.length,
+      shown: shown.length,
+      hiddenUrgent: urgent(everyone) - urgent(shown),
+    };
     redraw(aside, counts, () => remark(counts, showAll, steps));
-    arrange(grid, cards, shown);
+    matchCards(cards, shown);
+    const cardsOf = (entries) => entries.map(({ worker }) => cards.get(worker.id).element);
+    arrange(urgentGrid, cardsOf(shown.filter((entry) => entry.alerts.length)));
+    arrange(calmGrid, cardsOf(shown.filter((entry) => !entry.alerts.length)));
   }
 
   visit.paint(paint);
-  return [h("h1.unseen", "Crew"), steps, bar, siteAlerts, aside, grid];
+  return [h("h1.unseen", "Crew"), steps, bar, siteAlerts, aside, board];
 }
 
 /** Within a status the unanswered lead, then names: an order that rarely changes. */
@@ -72,25 +92,34 @@ function ranked(alerts) {
 
 function matchesSearch({ worker }) {
   if (filter.crew && worker.crew !== filter.crew) return false;
-  return !filter.text || plain(`${worker.name} ${worker.id} ${worker.crew ?? ""}`).includes(plain(filter.text.trim()));
+  return (
+    !filter.text ||
+    plain(`${worker.name} ${worker.id} ${worker.crew ?? ""}`).includes(plain(filter.text.trim()))
+  );
 }
 
-/** Moves only the cards that are out of place, since a move costs a card its focus. */
-function arrange(grid, cards, entries) {
+function matchCards(cards, entries) {
   const wanted = new Set(entries.map(({ worker }) => worker.id));
   for (const [id, card] of cards) {
     if (wanted.has(id)) continue;
     card.element.remove();
     cards.delete(id);
   }
-  const focused = document.activeElement;
-  let next = grid.firstChild;
   for (const entry of entries) {
-    if (!cards.has(entry.worker.id)) cards.set(entry.worker.id, new Card()).get(entry.worker.id).showValues(entry);
-    const card = cards.get(entry.worker.id);
-    card.showWords(entry);
-    if (card.element === next) next = next.nextSibling;
-    else grid.insertBefore(card.element, next);
+    if (!cards.has(entry.worker.id)) cards.set(entry.worker.id, new Card(entry));
+    cards.get(entry.worker.id).showWords(entry);
+  }
+}
+
+/** Touches the page only where the order has changed, and keeps the keyboard's place. */
+function arrange(grid, elements) {
+  const focused = document.activeElement;
+  const wanted = new Set(elements);
+  for (const child of [...grid.children]) if (!wanted.has(child)) child.remove();
+  let next = grid.firstChild;
+  for (const element of elements) {
+    if (element === next) next = next.nextSibling;
+    else grid.insertBefore(element, next);
   }
   if (focused !== document.activeElement) focused.focus({ preventScroll: true });
 }
@@ -98,7 +127,13 @@ function arrange(grid, cards, entries) {
 function tile(group, narrow) {
   const count = h("span.tile-count");
   const onclick = () => narrow({ group: filter.group === group ? "" : group });
-  const element = h("button.tile", { "data-tone": group, onclick }, icon(group), count, h("span.tile-label", GROUPS[group]));
+  const element = h(
+    "button.tile",
+    { "data-tone": group, onclick },
+    icon(group),
+    count,
+    h("span.tile-label", GROUPS[group]),
+  );
   element.show = (entries) => {
     const total = entries.filter(({ status }) => groupOf(status) === group).length;
     setText(count, String(total));
@@ -119,7 +154,10 @@ function remark({ all, shown, hiddenUrgent }, showAll, steps) {
   const reset = button("Show everyone", showAll);
   if (hiddenUrgent) {
     const who = hiddenUrgent === 1 ? "1 worker who needs" : `${hiddenUrgent} workers who need`;
-    return notice("critical", h("div.toolbar", h("p.strong", `The filter hides ${who} action now.`), reset));
+    return notice(
+      "critical",
+      h("div.toolbar", h("p.strong", `The filter hides ${who} action now.`), reset),
+    );
   }
   if (all) return !shown && empty("search", "Nobody matches", reset);
   const why = may("operate") ? "Add them under Manage." : "A supervisor can add them.";

@@ -14,42 +14,78 @@ const OPTION = "option:";
 const loadDrivers = async () => (await api.get("/drivers")).drivers;
 
 export async function scan(zones, reload) {
-  const results = h("div.stack", { role: "status" }, h("p.nothing", "Listening for a few seconds…"));
+  const results = h(
+    "div.stack",
+    { role: "status" },
+    h("p.nothing", "Listening for a few seconds…"),
+  );
   const dialog = openDialog("Devices nearby", results);
-  const instead = (next) => () => (dialog.close(), next());
+  const instead = (next) => () => {
+    dialog.close();
+    return next();
+  };
   const adding = (found) => instead(() => addDevice(found, zones, reload));
   const columns = [
-    { label: "Device", cell: ({ name, address, signal_dbm }) => twoLines(name || address, joined(address, signal_dbm && `${signal_dbm} dBm`)) },
+    {
+      label: "Device",
+      cell: ({ name, address, signal_dbm }) =>
+        twoLines(name || address, joined(address, signal_dbm && `${signal_dbm} dBm`)),
+    },
     {
       label: "Add",
       kind: "actions",
-      cell: (found) => (found.device ? badge("ok", "Added") : button("Add", adding(found), { kind: "primary", about: found.address })),
+      cell: (found) =>
+        found.device
+          ? badge("ok", "Added")
+          : button("Add", adding(found), { kind: "primary", about: found.address }),
     },
   ];
-  const { found, problems } = await api.post("/device-scans").catch((error) => ({ found: [], problems: [explain(error)] }));
+  const { found, problems } = await api
+    .post("/device-scans")
+    .catch((error) => ({ found: [], problems: [explain(error)] }));
   fill(
     results,
     problems.map((problem) => notice("warning", sentence(problem))),
     table(columns, found, "Nothing was found. Switch the device on, and bring it near the box."),
-    h("div.actions", button("Scan again", instead(() => scan(zones, reload))), button("Add by hand", adding({}))),
+    h(
+      "div.actions",
+      button(
+        "Scan again",
+        instead(() => scan(zones, reload)),
+      ),
+      button("Add by hand", adding({})),
+    ),
   );
 }
 
 /** The kind comes first, since the other questions depend on it. */
 export async function addDevice(found, zones, reload) {
-  const drivers = (await loadDrivers()).filter(({ links }) => !found.link || links.includes(found.link));
+  const drivers = (await loadDrivers()).filter(
+    ({ links }) => !found.link || links.includes(found.link),
+  );
   const choices = drivers.map(({ name, summary }) => [name, summary]);
   formDialog("Add a device", {
     fields: [{ name: "kind", label: "Kind of device", choices, value: found.drivers?.[0] }],
     submit: "Next",
-    onSubmit: ({ kind }) => describeDevice(drivers.find(({ name }) => name === kind), found, zones, reload),
+    onSubmit: ({ kind }) =>
+      describeDevice(
+        drivers.find(({ name }) => name === kind),
+        found,
+        zones,
+        reload,
+      ),
   });
 }
 
 function describeDevice(driver, found, zones, reload) {
   const isSimulator = driver.name === "simulator";
   formDialog(driver.summary, {
-    intro: isSimulator && notice("warning", "Whoever is given this is marked as simulated for good. Use a made-up worker."),
+    intro:
+      isSimulator &&
+      notice(
+        "warning",
+        "Whoever is given this is marked as simulated for good. Use a made-up worker.",
+      ),
     fields: [
       nameField(found.name, "What is written on it, such as “Band 3”."),
       addressField(driver, found.address),
@@ -67,18 +103,26 @@ function describeDevice(driver, found, zones, reload) {
 }
 
 export async function editDevice(device, reload) {
-  const driver = !device.gateway && (await loadDrivers()).find(({ name }) => name === device.driver);
-  const setup = driver ? [addressField(driver, device.address), ...optionFields(driver, device.options)] : [];
+  const driver =
+    !device.gateway && (await loadDrivers()).find(({ name }) => name === device.driver);
+  const setup = driver
+    ? [addressField(driver, device.address), ...optionFields(driver, device.options)]
+    : [];
   formDialog("Edit device", {
     fields: [nameField(device.name), ...setup],
-    onSubmit: (values) => api.patch(path`/devices/${device.id}`, driver ? setupOf(values, driver) : values).then(reload),
+    onSubmit: (values) =>
+      api
+        .patch(path`/devices/${device.id}`, driver ? setupOf(values, driver) : values)
+        .then(reload),
   });
 }
 
 export function handOver(device, zones, reload) {
   const current = device.zone ? ZONE + device.zone : device.worker;
   formDialog(`Hand over ${device.name}`, {
-    intro: device.simulated && notice("warning", "Whoever is given this is marked as simulated for good."),
+    intro:
+      device.simulated &&
+      notice("warning", "Whoever is given this is marked as simulated for good."),
     fields: [ownerField(device.measures, zones, current)],
     submit: "Hand over",
     async onSubmit(values) {
@@ -90,13 +134,29 @@ export function handOver(device, zones, reload) {
 }
 
 function addressField({ links }, value) {
-  const hint = links.map((link) => (link === "ble" ? "a Bluetooth address" : "a serial port such as /dev/ttyUSB0")).join(" or ");
-  return links.length > 0 && { name: "address", label: "Address", hint: `${sentence(hint)}.`, value, required: true };
+  const hint = links
+    .map((link) => (link === "ble" ? "a Bluetooth address" : "a serial port such as /dev/ttyUSB0"))
+    .join(" or ");
+  return (
+    links.length > 0 && {
+      name: "address",
+      label: "Address",
+      hint: `${sentence(hint)}.`,
+      value,
+      required: true,
+    }
+  );
 }
 
 function ownerField(measures, zones, value) {
-  const places = measures === "noise" ? zones.map(({ id, name }) => [ZONE + id, `Zone: ${name}`]) : [];
-  return { name: "owner", label: "Give it to", value, choices: [["", "Nobody"], ...places, ...workerChoices()] };
+  const places =
+    measures === "noise" ? zones.map(({ id, name }) => [ZONE + id, `Zone: ${name}`]) : [];
+  return {
+    name: "owner",
+    label: "Give it to",
+    value,
+    choices: [["", "Nobody"], ...places, ...workerChoices()],
+  };
 }
 
 function ownerOf({ owner }) {
@@ -108,9 +168,16 @@ function optionFields({ options_schema: { properties = {}, required = [] } }, op
   return Object.entries(properties).map(([name, schema]) => {
     const { type, enum: listed } = schema.anyOf?.[0] ?? schema;
     const needed = required.includes(name);
-    const field = { name: OPTION + name, label: fromName(name), hint: schema.description, required: needed, advanced: !needed };
+    const field = {
+      name: OPTION + name,
+      label: fromName(name),
+      hint: schema.description,
+      required: needed,
+      advanced: !needed,
+    };
     field.value = options[name] ?? schema.default;
-    if (listed) return { ...field, choices: [["", "As usual"], ...listed.map((value) => [value, value])] };
+    if (listed)
+      return { ...field, choices: [["", "As usual"], ...listed.map((value) => [value, value])] };
     return { ...field, type: { boolean: "checkbox", integer: "number", number: "number" }[type] };
   });
 }

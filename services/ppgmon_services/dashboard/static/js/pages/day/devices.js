@@ -15,7 +15,10 @@ const REFRESH_MS = 2000;
 export const loadDevices = async () => (await api.get("/devices")).devices.sort(byName);
 
 export const deviceName = ({ name, driver, address, gateway, simulated }) =>
-  twoLines([name, " ", simulated && simulatedTag()], joined(driver, address, gateway && `through ${gateway}`));
+  twoLines(
+    [name, " ", simulated && simulatedTag()],
+    joined(driver, address, gateway && `through ${gateway}`),
+  );
 
 export function deviceState({ status, worker, zone }) {
   let state = ["ok", "Connected"];
@@ -27,7 +30,11 @@ export function deviceState({ status, worker, zone }) {
 export async function devicesPanel(visit) {
   const zones = await loadItems("zone");
   const holder = ({ worker, zone }) =>
-    worker ? nameOf(worker) : zone ? `Zone: ${zones.find(({ id }) => id === zone)?.name ?? zone}` : "Nobody";
+    worker
+      ? nameOf(worker)
+      : zone
+        ? `Zone: ${zones.find(({ id }) => id === zone)?.name ?? zone}`
+        : "Nobody";
 
   function buttons(device) {
     const [about, isOurs] = [device.name, device.origin !== "configuration"];
@@ -42,14 +49,23 @@ export async function devicesPanel(visit) {
     { label: "Device", cell: deviceName },
     { label: "With", cell: holder },
     { label: "State", cell: deviceState },
-    { label: "Battery", kind: "number", cell: ({ status }) => fixed(status.battery_percent, 0, "%") },
+    {
+      label: "Battery",
+      kind: "number",
+      cell: ({ status }) => fixed(status.battery_percent, 0, "%"),
+    },
     { label: "Actions", kind: "actions", cell: buttons },
   ];
-  const list = await listing(loadSteadily, (devices) => table(columns, devices, "No devices yet. Switch one on, then scan."));
+  const list = await listing(loadSteadily, (devices) =>
+    table(columns, devices, "No devices yet. Switch one on, then scan."),
+  );
   visit.poll(REFRESH_MS, list.reload);
   const actions = [
     button("Add by hand", () => addDevice({}, zones, list.reload), { symbol: "plus" }),
-    button("Scan for devices", () => scan(zones, list.reload), { symbol: "search", kind: "primary" }),
+    button("Scan for devices", () => scan(zones, list.reload), {
+      symbol: "search",
+      kind: "primary",
+    }),
   ];
   const note = "Handing a device over starts afresh, so nobody gets another person’s readings.";
   return panel("Devices", { note, actions }, list);
@@ -57,13 +73,22 @@ export async function devicesPanel(visit) {
 
 /** Without the counters, which would have the table redrawn under the user's finger. */
 async function loadSteadily() {
-  return (await loadDevices()).map(({ status: { connected, worn, message, battery_percent }, refused_frames, ...device }) => ({
-    ...device,
-    status: { connected, worn, message, battery_percent: battery_percent && Math.round(battery_percent) },
-  }));
+  return (await loadDevices()).map(
+    ({ status: { connected, worn, message, battery_percent }, refused_frames, ...device }) => ({
+      ...device,
+      status: {
+        connected,
+        worn,
+        message,
+        battery_percent: battery_percent && Math.round(battery_percent),
+      },
+    }),
+  );
 }
 
 function remove({ id, name }, reload) {
   const consequence = "It stops being read. What it has measured is kept.";
-  confirmDialog(`Remove ${name}?`, consequence, "Remove", () => api.delete(path`/devices/${id}`).then(reload));
+  confirmDialog(`Remove ${name}?`, consequence, "Remove", () =>
+    api.delete(path`/devices/${id}`).then(reload),
+  );
 }

@@ -18,5 +18,9 @@ const SECTIONS = [
 export async function dayPage(visit) {
   const [current, , show] = SECTIONS.find(([name]) => name === visit.steps[0]) ?? SECTIONS[0];
   const links = SECTIONS.map(([name, label]) => [`#/day/${name}`, label]);
-  return [pageHead("Manage the day"), tabs("Sections", links, `#/day/${current}`), await show(visit)];
+  return [
+    pageHead("Manage the day"),
+    tabs("Sections", links, `#/day/${current}`),
+    await show(visit),
+  ];
 }

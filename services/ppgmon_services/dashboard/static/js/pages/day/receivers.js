@@ -12,7 +12,11 @@ import { listing } from "../../ui/listing.js";
 import { showSecret } from "../../ui/secret.js";
 
 const REFRESH_MS = 5000;
-const SEVERITIES = { advisory: "Every alert", warning: "Warnings and critical alerts", critical: "Critical alerts only" };
+const SEVERITIES = {
+  advisory: "Every alert",
+  warning: "Warnings and critical alerts",
+  critical: "Critical alerts only",
+};
 const ADDRESS_HINTS = {
   webhook: "An http:// or https:// address that takes a POST.",
   phone: "An Apprise address, such as ntfys://ntfy.sh/your-topic, for push, SMS or e-mail.",
@@ -21,16 +25,24 @@ const ADDRESS_HINTS = {
 export async function receiversPanel(visit) {
   const buttons = (receiver) => [
     button("Send a test", () => test(receiver), { about: receiver.id }),
-    may("admin") && !receiver.configured && button("Remove", () => remove(receiver, list.reload), { about: receiver.id }),
+    may("admin") &&
+      !receiver.configured &&
+      button("Remove", () => remove(receiver, list.reload), { about: receiver.id }),
   ];
   const columns = [
-    { label: "Receiver", cell: ({ id, kind, target }) => twoLines(id, joined(sentence(kind), target)) },
+    {
+      label: "Receiver",
+      cell: ({ id, kind, target }) => twoLines(id, joined(sentence(kind), target)),
+    },
     { label: "Gets", cell: inWords },
     { label: "Queue", cell: queue },
     { label: "Actions", kind: "actions", cell: buttons },
   ];
   const none = `Nobody is told yet: alerts show only on this dashboard.${may("admin") ? "" : " An admin can add a receiver."}`;
-  const list = await listing(() => api.get("/receivers"), ({ receivers }) => table(columns, receivers, none));
+  const list = await listing(
+    () => api.get("/receivers"),
+    ({ receivers }) => table(columns, receivers, none),
+  );
   visit.poll(REFRESH_MS, list.reload);
   const actions = may("admin") && [
     button("Add webhook", () => add("webhook", list.reload), { symbol: "plus" }),
@@ -42,7 +54,12 @@ export async function receiversPanel(visit) {
 
 function inWords({ min_severity, crews, workers, escalation_only, physiology }) {
   const whose = [...crews, ...workers.map(nameOf)].join(", ");
-  return joined(SEVERITIES[min_severity], whose, escalation_only && "only when unanswered", physiology && "with health readings");
+  return joined(
+    SEVERITIES[min_severity],
+    whose,
+    escalation_only && "only when unanswered",
+    physiology && "with health readings",
+  );
 }
 
 function queue({ failing, pending }) {
@@ -52,12 +69,17 @@ function queue({ failing, pending }) {
 
 async function test({ id }) {
   const { delivered, result } = await api.post(path`/receivers/${id}/test`);
-  toast(`The test was ${delivered ? "" : "not "}delivered: ${result}`, delivered ? "ok" : "critical");
+  toast(
+    `The test was ${delivered ? "" : "not "}delivered: ${result}`,
+    delivered ? "ok" : "critical",
+  );
 }
 
 function remove({ id }, reload) {
   const consequence = "It is told of no more alerts.";
-  confirmDialog(`Remove ${id}?`, consequence, "Remove", () => api.delete(path`/receivers/${id}`).then(reload));
+  confirmDialog(`Remove ${id}?`, consequence, "Remove", () =>
+    api.delete(path`/receivers/${id}`).then(reload),
+  );
 }
 
 function add(kind, reload) {
@@ -65,10 +87,26 @@ function add(kind, reload) {
   formDialog(`Add a ${kind}`, {
     fields: [
       nameField(),
-      { name: "url", label: "Address", hint: ADDRESS_HINTS[kind], required: true, autocapitalize: "none" },
+      {
+        name: "url",
+        label: "Address",
+        hint: ADDRESS_HINTS[kind],
+        required: true,
+        autocapitalize: "none",
+      },
       { name: "min_severity", label: "Gets", choices: Object.entries(SEVERITIES) },
-      { name: "crew", label: "About which crew", choices: [["", "All"], ...crewNames().map((name) => [name, name])], advanced: true },
-      { name: "worker", label: "About which worker", choices: [["", "All"], ...workerChoices()], advanced: true },
+      {
+        name: "crew",
+        label: "About which crew",
+        choices: [["", "All"], ...crewNames().map((name) => [name, name])],
+        advanced: true,
+      },
+      {
+        name: "worker",
+        label: "About which worker",
+        choices: [["", "All"], ...workerChoices()],
+        advanced: true,
+      },
       tick("escalation_only", "Only critical alerts that nobody has answered"),
       tick("names", "Include workers’ names", kind === "phone"),
       tick("physiology", "Include health readings and reasons"),
@@ -77,8 +115,17 @@ function add(kind, reload) {
     async onSubmit({ name, crew, worker, ...values }) {
       const taken = (await api.get("/receivers")).receivers.map(({ id }) => id);
       const whose = { crews: crew ? [crew] : [], workers: worker ? [worker] : [] };
-      const { secret } = await api.post(`/receivers/${kind}s`, { ...values, ...whose, name: freshId(name, taken, kind) });
-      if (secret) showSecret("Signing secret", "The receiver can check each message’s signature with this.", secret);
+      const { secret } = await api.post(`/receivers/${kind}s`, {
+        ...values,
+        ...whose,
+        name: freshId(name, taken, kind),
+      });
+      if (secret)
+        showSecret(
+          "Signing secret",
+          "The receiver can check each message’s signature with this.",
+          secret,
+        );
       await reload();
     },
   });

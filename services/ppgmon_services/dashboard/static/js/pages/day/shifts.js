@@ -22,51 +22,94 @@ export async function shiftsPanel(visit) {
   const filter = { text: "", crew: "" };
   const [rows, crewPicker] = [h("div"), h("div")];
   let controls = [];
-  const kept = (control) => (controls.push(control), control);
+  const kept = (control) => {
+    controls.push(control);
+    return control;
+  };
   const shown = () =>
     workersByName().filter(
-      ({ name, id, crew }) => (!filter.crew || crew === filter.crew) && plain(`${name} ${id}`).includes(plain(filter.text)),
+      ({ name, id, crew }) =>
+        (!filter.crew || crew === filter.crew) &&
+        plain(`${name} ${id}`).includes(plain(filter.text)),
     );
 
   const columns = [
     { label: "Worker", cell: who },
     { label: "Shift", cell: (worker) => kept(dutyControl(worker)) },
     ...Object.entries(catalogue).map(
-      ([kind, items]) => items.length > 0 && { label: CATALOGUE[kind].label, cell: (worker) => kept(assignmentControl(worker, kind, items)) },
+      ([kind, items]) =>
+        items.length > 0 && {
+          label: CATALOGUE[kind].label,
+          cell: (worker) => kept(assignmentControl(worker, kind, items)),
+        },
     ),
-    { label: "Edit", kind: "actions", cell: ({ id, name }) => button("Edit", () => editWorker(id), { symbol: "edit", about: name }) },
+    {
+      label: "Edit",
+      kind: "actions",
+      cell: ({ id, name }) =>
+        button("Edit", () => editWorker(id), { symbol: "edit", about: name, bare: true }),
+    },
   ];
 
   function paint() {
     const listed = shown().map(({ id, name, crew, simulated }) => ({ id, name, crew, simulated }));
     redraw(rows, listed, () => {
       controls = [];
-      return table(columns, listed, filter.text || filter.crew ? "Nobody matches." : "No workers yet.");
+      return table(
+        columns,
+        listed,
+        filter.text || filter.crew ? "Nobody matches." : "No workers yet.",
+      );
     });
     controls.forEach((control) => control.sync());
     redraw(crewPicker, crewNames(), (names) => {
       const onchange = (event) => narrow({ crew: event.target.value });
-      return select([["", "All crews"], ...names.map((name) => [name, name])], filter.crew, { "aria-label": "Crew", onchange });
+      return select([["", "All crews"], ...names.map((name) => [name, name])], filter.crew, {
+        "aria-label": "Crew",
+        onchange,
+      });
     });
   }
 
-  const narrow = (changes) => (Object.assign(filter, changes), paint());
+  function narrow(changes) {
+    Object.assign(filter, changes);
+    paint();
+  }
+
   visit.paint(paint);
   const actions = [
     button("Import roster", importRoster, { symbol: "upload" }),
     button("Add worker", addWorker, { symbol: "plus", kind: "primary" }),
   ];
-  const note = "A zone or task counts only on shift and outside breaks. Choosing one starts the shift.";
+  const note = Object.values(catalogue).flat().length
+    ? "A zone or task counts only on shift and outside breaks. Choosing one starts the shift."
+    : [
+        "To set a zone, task or protector here, ",
+        h("a", { href: "#/day/noise" }, "add some first"),
+        ".",
+      ];
   const toolbar = h(
     "div.toolbar",
-    h("div.crew-filters", searchBox("Search", (text) => narrow({ text })), crewPicker),
-    h("div.actions", h("span.muted", "For all listed:"), GROUP_MOVES.map((move) => button(move.label, () => moveGroup(move, shown())))),
+    h(
+      "div.crew-filters",
+      searchBox("Search", (text) => narrow({ text })),
+      crewPicker,
+    ),
+    h(
+      "div.actions",
+      h("span.muted", "For all listed:"),
+      GROUP_MOVES.map((move) => button(move.label, () => moveGroup(move, shown()))),
+    ),
   );
   return panel("Workers and shifts", { note, actions }, toolbar, rows);
 }
 
 function who({ id, name, crew, simulated }) {
-  return twoLines(h("a", { href: `#/worker/${id}/settings` }, name), [crew, " ", simulated && simulatedTag()]);
+  return twoLines(h("a", { href: `#/worker/${id}/settings` }, name), [
+    crew,
+    " ",
+    simulated && simulatedTag(),
+  ]);
 }
 
 function moveGroup({ label, from, to }, listed) {

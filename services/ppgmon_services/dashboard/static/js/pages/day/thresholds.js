@@ -17,7 +17,8 @@ const SETTINGS = {
   clear_s: { label: "Clear when calm for", unit: "seconds", step: 1, advanced: true },
 };
 
-const changesOf = (rule) => Object.fromEntries(Object.entries(rule.changes).filter(([, value]) => value !== null));
+const changesOf = (rule) =>
+  Object.fromEntries(Object.entries(rule.changes).filter(([, value]) => value !== null));
 const isChanged = (rule) => Object.keys(changesOf(rule)).length > 0;
 const rounded = (value) => Number(value.toFixed(2));
 const exactly = (spanS) => (spanS % 60 ? `${spanS} s` : duration(spanS));
@@ -27,11 +28,22 @@ export async function thresholdsPanel(workerId) {
   const changedText = workerId ? "Set for this worker" : "Changed from the default";
   const columns = [
     { label: "Rule", cell: (rule) => twoLines(rule.label, isChanged(rule) && changedText) },
-    { label: "Raised", cell: (rule) => inWords(rule, !workerId) },
-    { label: "Severity", cell: ({ enabled, severity }) => (enabled ? badge(severity, sentence(severity)) : badge("off", "Switched off")) },
-    { label: "Edit", kind: "actions", cell: (rule) => button("Edit", () => edit(route, rule, list.reload), { about: rule.label }) },
+    { label: "Raised when", cell: (rule) => inWords(rule, !workerId) },
+    {
+      label: "Severity",
+      cell: ({ enabled, severity }) =>
+        enabled ? badge(severity, sentence(severity)) : badge("off", "Switched off"),
+    },
+    {
+      label: "Edit",
+      kind: "actions",
+      cell: (rule) => button("Edit", () => edit(route, rule, list.reload), { about: rule.label }),
+    },
   ];
-  const list = await listing(() => api.get(route), ({ rules }) => table(columns, rules));
+  const list = await listing(
+    () => api.get(route),
+    ({ rules }) => table(columns, rules),
+  );
   const note = workerId
     ? "The site’s thresholds, unless set here for this worker alone."
     : "These hold for everyone. One worker’s own are on their page, under Settings.";
@@ -41,11 +53,15 @@ export async function thresholdsPanel(workerId) {
 function inWords(rule, forSite) {
   const has = (setting) => rule.settings.includes(setting);
   const amount = (value) => withUnit(String(rounded(value)), rule.unit);
-  const level = has("threshold") && `${rule.falling ? "below" : "from"} ${amount(rule.threshold)}`;
-  const time = has("duration_s") && rule.duration_s > 0 && `${level ? "for" : "after"} ${exactly(rule.duration_s)}`;
+  const level =
+    has("threshold") && `${rule.falling ? "it falls past" : "it passes"} ${amount(rule.threshold)}`;
+  const time =
+    has("duration_s") &&
+    rule.duration_s > 0 &&
+    `${level ? "for" : "it has lasted"} ${exactly(rule.duration_s)}`;
   const byAge = forSite && rule.name === "heart_rate_high" && rule.changes.threshold === null;
   return joined(
-    sentence([level, time].filter(Boolean).join(" ") || "when it happens"),
+    sentence([level, time].filter(Boolean).join(" ") || "it happens"),
     has("warning_threshold") && `warning at ${amount(rule.warning_threshold)}`,
     has("peak_dbc") && `or a peak of ${rule.peak_dbc} dBC`,
     byAge && "follows age where the year of birth is known",
@@ -63,7 +79,14 @@ function edit(route, rule, reload) {
     { name: "enabled", label: "Raise this alert", type: "checkbox", value: rule.enabled },
     ...limits,
     { name: "severity", label: "Severity", choices: SEVERITIES, value: rule.severity },
-    { name: "action", label: "What to do", type: "textarea", value: rule.action, required: true, maxlength: 500 },
+    {
+      name: "action",
+      label: "What to do",
+      type: "textarea",
+      value: rule.action,
+      required: true,
+      maxlength: 500,
+    },
   ];
 
   async function save(changes) {
@@ -78,7 +101,9 @@ function edit(route, rule, reload) {
     extra: isChanged(rule) && button("Undo all changes", reset, { kind: "quiet" }),
     // Whatever was not touched stays inherited, and so goes on following the site or the age.
     onSubmit(values) {
-      const edited = fields.filter(({ name, value }) => values[name] !== value).map(({ name }) => [name, values[name]]);
+      const edited = fields
+        .filter(({ name, value }) => values[name] !== value)
+        .map(({ name }) => [name, values[name]]);
       return save({ ...changesOf(rule), ...Object.fromEntries(edited) });
     },
   });

@@ -6,21 +6,35 @@ import { live } from "../../live/store.js";
 import { segments, select, showFailure } from "../../ui/controls.js";
 import { CATALOGUE } from "./noise-sources.js";
 
-const DUTIES = [["on", "On shift"], ["break", "Break"], ["off", "Off"]];
+const DUTIES = [
+  ["on", "On shift"],
+  ["break", "Break"],
+  ["off", "Off"],
+];
 
 export const setDuty = (id, duty) => api.put(path`/workers/${id}/duty`, { duty });
 
 export function dutyControl({ id, name }) {
-  const control = segments(`Shift: ${name}`, DUTIES, null, (duty) => setDuty(id, duty).catch(control.undo));
+  const control = segments(`Shift: ${name}`, DUTIES, null, (duty) =>
+    setDuty(id, duty).catch(control.undo),
+  );
   return following(control, () => live.workers.get(id)?.duty, control.choose);
 }
 
 export function assignmentControl({ id, name }, kind, items) {
   const { label, describe } = CATALOGUE[kind];
   const choices = [["", "None"], ...items.map((item) => [item.id, describe(item)])];
-  const assign = () => api.put(path`/workers/${id}/assignments/${kind}`, { id: control.value || null });
-  const control = select(choices, "", { "aria-label": `${label}: ${name}`, onchange: () => assign().catch(control.undo) });
-  return following(control, () => live.workers.get(id)?.exposure?.[kind] ?? "", (value) => (control.value = value));
+  const assign = () =>
+    api.put(path`/workers/${id}/assignments/${kind}`, { id: control.value || null });
+  const control = select(choices, "", {
+    "aria-label": `${label}: ${name}`,
+    onchange: () => assign().catch(control.undo),
+  });
+  return following(
+    control,
+    () => live.workers.get(id)?.exposure?.[kind] ?? "",
+    (value) => (control.value = value),
+  );
 }
 
 /** Only a change on the box moves the control, so it never fights with the user's own choice. */

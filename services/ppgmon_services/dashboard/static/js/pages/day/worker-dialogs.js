@@ -9,7 +9,12 @@ import { button, toast } from "../../ui/controls.js";
 import { formDialog, openDialog } from "../../ui/dialog.js";
 import { nameField } from "../../ui/fields.js";
 
-const crewList = () => h("datalist", { id: "crews" }, crewNames().map((value) => h("option", { value })));
+const crewList = () =>
+  h(
+    "datalist",
+    { id: "crews" },
+    crewNames().map((value) => h("option", { value })),
+  );
 
 function detailFields({ name, crew, birth_year } = {}) {
   return [
@@ -59,16 +64,31 @@ export function editWorker(id) {
 export function importRoster() {
   formDialog("Import a roster", {
     intro: [
-      h("p", "A CSV or Excel file with one worker a row. Known ids are updated, and nobody is removed."),
+      h(
+        "p",
+        "A CSV or Excel file with one worker a row. Known ids are updated, and nobody is removed.",
+      ),
       h("code.secret", "id,name,birth_year,crew", h("br"), "101,Tractor driver,1975,Field"),
     ],
-    fields: [{ name: "file", label: "Roster file", type: "file", accept: ".csv,.tsv,.txt,.xlsx", required: true }],
+    fields: [
+      {
+        name: "file",
+        label: "Roster file",
+        type: "file",
+        accept: ".csv,.tsv,.txt,.xlsx",
+        required: true,
+      },
+    ],
     submit: "Import",
     async onSubmit({ file }) {
       const { added, updated, unchanged, notes } = await api.post("/roster", file);
       const dialog = openDialog(
         "Roster imported",
-        facts([["Added", added.length], ["Updated", updated.length], ["Unchanged", unchanged.length]]),
+        facts([
+          ["Added", added.length],
+          ["Updated", updated.length],
+          ["Unchanged", unchanged.length],
+        ]),
         notes.map((note) => h("p.muted", note)),
         button("Done", () => dialog.close(), { kind: "primary" }),
       );

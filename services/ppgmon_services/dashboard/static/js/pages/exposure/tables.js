@@ -6,17 +6,23 @@ import { addDays, dayName } from "../../lib/time.js";
 import { doseText } from "../../live/status.js";
 import { badge, simulatedTag, table, twoLines } from "../../ui/blocks.js";
 
-export const SCHEMES = { niosh: "NIOSH", osha_action: "OSHA action", osha_pel: "OSHA PEL", eu: "EU and UK" };
+export const SCHEMES = {
+  niosh: "NIOSH",
+  osha_action: "OSHA action",
+  osha_pel: "OSHA PEL",
+  eu: "EU and UK",
+};
 const VERDICTS = {
   limit: ["critical", "Limit reached"],
   warning: ["warning", "Warning"],
-  under: ["ok", "Under"],
+  under: ["ok", "Under limit"],
   unmeasured: ["unknown", "Not measured"],
 };
 const SOURCES = { own: "own meter", zone: "zone", task: "task" };
 const NOBODY = "Nobody worked, and nothing was measured.";
 
-const doseOf = (figures, scheme) => (scheme === "eu" ? figures.eu.points : figures[scheme].dose_percent);
+const doseOf = (figures, scheme) =>
+  scheme === "eu" ? figures.eu.points : figures[scheme].dose_percent;
 const named = (row) => ({ ...row, name: row.name ?? "Erased worker" });
 const time = (spanS) => (spanS ? duration(spanS) : NO_VALUE);
 const whoColumn = {
@@ -25,13 +31,19 @@ const whoColumn = {
 };
 
 export function dayReport({ days, scheme }) {
-  const rows = days.map(named).sort((a, b) => doseOf(b, scheme) - doseOf(a, scheme) || byName(a, b));
-  return [rows.length > 1 && tally(rows), table([whoColumn, ...dayColumns(scheme, rows)], rows, NOBODY)];
+  const rows = days
+    .map(named)
+    .sort((a, b) => doseOf(b, scheme) - doseOf(a, scheme) || byName(a, b));
+  return [
+    rows.length > 1 && tally(rows),
+    table([whoColumn, ...dayColumns(scheme, rows)], rows, NOBODY),
+  ];
 }
 
 export function weekReport({ days, weeks, scheme, start }, isOneWorker) {
   const byWorkerAndDay = new Map(days.map((row) => [`${row.worker} ${row.day}`, row]));
-  const shortName = (day) => dayName(day, { weekday: "short", day: "numeric" });
+  const shortName = (day) =>
+    dayName(day, { weekday: "short", day: "numeric" }).replace(" ", "\u00a0");
   const weekday = (day) => ({
     label: shortName(day),
     kind: "number",
@@ -41,13 +53,21 @@ export function weekReport({ days, weeks, scheme, start }, isOneWorker) {
     whoColumn,
     ...Array.from({ length: 7 }, (_, offset) => weekday(addDays(start, offset))),
     { label: "Days at limit", kind: "number", cell: ({ days_at_limit }) => days_at_limit },
-    { label: "Weekly LEX", kind: "number", cell: ({ lex_weekly_dba }) => fixed(lex_weekly_dba, 1, "dBA") },
+    {
+      label: "Weekly LEX",
+      kind: "number",
+      cell: ({ lex_weekly_dba }) => fixed(lex_weekly_dba, 1, "dBA"),
+    },
     { label: "Measured", kind: "number", cell: ({ measured_s }) => time(measured_s) },
     { label: "Unmeasured", kind: "number", cell: ({ unmeasured_s }) => time(unmeasured_s) },
   ];
   const rows = weeks.map(named).sort((a, b) => b.points - a.points || byName(a, b));
   const dayColumn = { label: "Day", cell: ({ day }) => twoLines(shortName(day)) };
-  const details = isOneWorker && days.length > 0 && [h("h3", "Day by day"), table([dayColumn, ...dayColumns(scheme, days)], days)];
+  const details = isOneWorker &&
+    days.length > 0 && [
+      h("h3", "Day by day"),
+      table([dayColumn, ...dayColumns(scheme, days)], days),
+    ];
   return [table(columns, rows, NOBODY), details];
 }
 
@@ -68,28 +88,43 @@ function dayMark(row) {
 
 /** The scheme that alerts comes first. With nothing measured there is no figure, not a zero. */
 function dayColumns(scheme, rows) {
-  const figure = (label, cell) => ({ label, kind: "number", cell: (row) => (row.measured_s ? cell(row) : NO_VALUE) });
+  const figure = (label, cell) => ({
+    label,
+    kind: "number",
+    cell: (row) => (row.measured_s ? cell(row) : NO_VALUE),
+  });
   const others = Object.keys(SCHEMES).filter((name) => name !== scheme);
   const protectedDose = ({ protected: worn }) =>
-    worn ? twoLines(doseText(doseOf(worn, scheme), scheme), `worn ${duration(worn.worn_s)}`) : NO_VALUE;
+    worn
+      ? twoLines(doseText(doseOf(worn, scheme), scheme), `worn ${duration(worn.worn_s)}`)
+      : NO_VALUE;
   return [
     { label: "Result", cell: ({ status }) => badge(...VERDICTS[status]) },
     figure(SCHEMES[scheme], (row) => schemeCell(row, scheme)),
     rows.some((row) => row.protected) && figure("With protector", protectedDose),
-    ...others.map((name) => figure(SCHEMES[name], (row) => schemeCell(row, name))),
-    figure("Loudest", ({ max_dba, peak_dbc }) => [fixed(max_dba, 0, "dBA"), peak_dbc && h("div.muted", `peak ${fixed(peak_dbc, 0, "dBC")}`)]),
+    ...others.map((name) => ({
+      ...figure(SCHEMES[name], (row) => schemeCell(row, name)),
+      kind: "extra",
+    })),
+    figure("Loudest", ({ max_dba, peak_dbc }) => [
+      fixed(max_dba, 0, "dBA"),
+      peak_dbc && h("div.muted", `peak ${fixed(peak_dbc, 0, "dBC")}`),
+    ]),
     figure("Measured", (row) => [time(row.measured_s), sources(row)]),
     { label: "Unmeasured", kind: "number", cell: ({ unmeasured_s }) => time(unmeasured_s) },
   ];
 }
 
 function schemeCell(row, scheme) {
-  if (scheme === "eu") return twoLines(doseText(row.eu.points, scheme), `LEX,8h ${fixed(row.eu.lex_8h_dba, 1)}`);
+  if (scheme === "eu")
+    return twoLines(doseText(row.eu.points, scheme), `LEX,8h ${fixed(row.eu.lex_8h_dba, 1)}`);
   const { dose_percent, twa_dba } = row[scheme];
-  return twoLines(dosePercent(dose_percent), `TWA ${fixed(twa_dba, 1)}`);
+  return twoLines(dosePercent(dose_percent), twa_dba !== null && `TWA ${fixed(twa_dba, 1)}`);
 }
 
 function sources({ source_s }) {
   const used = Object.entries(source_s).filter(([, spanS]) => spanS > 0);
-  return used.map(([source, spanS]) => h("div.muted", used.length > 1 ? `${SOURCES[source]} ${duration(spanS)}` : SOURCES[source]));
+  return used.map(([source, spanS]) =>
+    h("div.muted", used.length > 1 ? `${SOURCES[source]} ${duration(spanS)}` : SOURCES[source]),
+  );
 }

@@ -10,7 +10,16 @@ import { bar, notice, panel, table, twoLines } from "../../ui/blocks.js";
 import { button, explain } from "../../ui/controls.js";
 
 const REFRESH_MS = 30_000;
-const MAIN = ["heart_rate_bpm", "wte", "lle_per_s", "pulse_lf_hf", "hrv_lf_hf", "rmssd_ms", "rhythm", "breathing_rate_per_min"];
+const MAIN = [
+  "heart_rate_bpm",
+  "wte",
+  "lle_per_s",
+  "pulse_lf_hf",
+  "hrv_lf_hf",
+  "rmssd_ms",
+  "rhythm",
+  "breathing_rate_per_min",
+];
 
 export function measuresPanel(visit, worker) {
   const [rows, span, more] = [h("div.live"), h("span"), h("div.actions")];
@@ -23,17 +32,34 @@ export function measuresPanel(visit, worker) {
     const columns = [
       { label: "Measure", cell: ({ label, description }) => twoLines(label, description) },
       { label: "Now", cell: ({ name }) => cells.get(name) },
-      { label: "Usable share of shift", kind: "number", cell: ({ name }) => share(usable.usable_percent[name]) },
+      {
+        label: "Usable share of shift",
+        kind: "number",
+        cell: ({ name }) => share(usable.usable_percent[name]),
+      },
     ];
-    fill(rows, table(columns, names.map((name) => session.measures.get(name))));
-    fill(span, usable.working_s ? `${duration(usable.working_s)} of work since ${when(usable.start)}` : "no shift yet");
+    fill(
+      rows,
+      table(
+        columns,
+        names.map((name) => session.measures.get(name)),
+      ),
+    );
+    fill(
+      span,
+      usable.working_s
+        ? `of ${duration(usable.working_s)} since ${when(usable.start)}`
+        : "no shift yet",
+    );
     paint();
   }
 
   function paint() {
     for (const [name, cell] of cells) {
       redraw(cell, measureNow(worker(), name), ({ text, note, state }) =>
-        state === "fresh" ? twoLines(withUnit(text, session.measures.get(name).unit)) : h("span.muted", note),
+        state === "fresh"
+          ? twoLines(withUnit(text, session.measures.get(name).unit))
+          : h("span.muted", note),
       );
     }
   }
@@ -52,7 +78,11 @@ export function measuresPanel(visit, worker) {
   load().catch((error) => fill(rows, notice("critical", explain(error))));
   visit.poll(REFRESH_MS, load);
   visit.paint(paint);
-  const note = ["A doubtful value is withheld. The usable share is how much of the working time had a value: ", span, "."];
+  const note = [
+    "A doubtful value is withheld. The usable share is the working time that had one (",
+    span,
+    ").",
+  ];
   return h("div.measures", panel("Measures", { note }, rows, more));
 }
 

@@ -2,7 +2,14 @@
 
 import { h } from "../../lib/dom.js";
 import { figure, fixed, joined } from "../../lib/format.js";
-import { doseNow, doseText, heartRateNow, measureNow, noiseNow, signalNow } from "../../live/status.js";
+import {
+  doseNow,
+  doseText,
+  heartRateNow,
+  measureNow,
+  noiseNow,
+  signalNow,
+} from "../../live/status.js";
 import { may } from "../../session.js";
 import { bar, setBar } from "../../ui/blocks.js";
 import { reading } from "../../ui/reading.js";
@@ -16,7 +23,11 @@ export function nowPanel(visit, worker) {
     [reading("Noise", "dBA"), noiseNow],
     [reading("Dose today"), dose],
     physiology && [reading("Pulse irregularity", "WTE"), irregularity],
-    physiology && [reading("Blood oxygen"), (now) => measureNow(now, "spo2_percent", percent), "spo2_percent"],
+    physiology && [
+      reading("Blood oxygen"),
+      (now) => measureNow(now, "spo2_percent", percent),
+      "spo2_percent",
+    ],
     [reading("Battery"), (now) => measureNow(now, "battery_percent", percent), "battery_percent"],
   ].filter(Boolean);
   const doseBar = bar();
@@ -29,7 +40,11 @@ export function nowPanel(visit, worker) {
     const { share, tone } = doseNow(worker());
     setBar(doseBar, share, tone);
   });
-  return h("section.now.live", { "aria-label": "Now" }, tiles.map(([tile]) => tile));
+  return h(
+    "section.now.live",
+    { "aria-label": "Now" },
+    tiles.map(([tile]) => tile),
+  );
 }
 
 function heart(worker) {
@@ -40,12 +55,18 @@ function heart(worker) {
 function dose(worker) {
   const shown = doseNow(worker);
   const { protected: worn, scheme } = worker.exposure ?? {};
-  return { ...shown, note: joined(shown.note, worn && `${doseText(worn.dose_percent, scheme)} with protector`) };
+  return {
+    ...shown,
+    note: joined(shown.note, worn && `${doseText(worn.dose_percent, scheme)} with protector`),
+  };
 }
 
 function irregularity(worker) {
   const shown = measureNow(worker, "wte");
   if (shown.state !== "fresh") return shown;
   const baseline = worker.baseline?.wte;
-  return { ...shown, note: baseline ? `${figure(worker.window.wte / baseline)} × their baseline` : "No baseline yet" };
+  return {
+    ...shown,
+    note: baseline ? `${figure(worker.window.wte / baseline)} × their baseline` : "No baseline yet",
+  };
 }

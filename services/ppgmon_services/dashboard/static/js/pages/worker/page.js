@@ -21,15 +21,28 @@ import { timelinePanel } from "./timeline.js";
 export async function workerPage(visit) {
   const [id, section] = visit.steps;
   if (!live.workers.get(id)?.name) {
-    visit.onLive("worker", (message) => message.worker === id && dispatchEvent(new Event("hashchange")));
-    return [h("h1.unseen", "Worker"), empty("unknown", "There is no such worker", linkButton("Back to the crew", "#/crew"))];
+    visit.onLive(
+      "worker",
+      (message) => message.worker === id && dispatchEvent(new Event("hashchange")),
+    );
+    return [
+      h("h1.unseen", "Worker"),
+      empty("unknown", "There is no such worker", linkButton("Back to the crew", "#/crew")),
+    ];
   }
   // The store makes new objects after a lost link, so always ask it for the current one.
   let last;
   const worker = () => (last = live.workers.get(id) ?? last);
-  visit.onLive("worker_removed", (message) => message.worker === id && !document.querySelector("dialog") && location.assign("#/crew"));
+  visit.onLive(
+    "worker_removed",
+    (message) =>
+      message.worker === id && !document.querySelector("dialog") && location.assign("#/crew"),
+  );
 
-  const links = [[`#/worker/${id}`, "Live"], [`#/worker/${id}/settings`, "Settings"]];
+  const links = [
+    [`#/worker/${id}`, "Live"],
+    [`#/worker/${id}/settings`, "Settings"],
+  ];
   const inSettings = section === "settings" && may("operate");
   return [
     heading(visit, worker),
@@ -57,18 +70,29 @@ function heading(visit, worker) {
     const { id, name, crew, simulated, shift_start } = worker();
     const status = statusOf(worker(), alertsOf(id));
     redraw(who, [name, crew, simulated, shift_start, status], () => [
-      h("div.worker-name", h("h1", name), badge(status, STATUSES[status]), simulated && simulatedTag()),
+      h(
+        "div.worker-name",
+        h("h1", name),
+        badge(status, STATUSES[status]),
+        simulated && simulatedTag(),
+      ),
       h("p.muted", joined(crew, shift_start && `Shift began ${when(shift_start)}`)),
     ]);
     if (duty) duty.sync();
   });
-  const report = linkButton("Exposure", `#/exposure?per=week&who=${worker().id}`, { symbol: "report" });
+  const report = linkButton("Exposure", `#/exposure?per=week&who=${worker().id}`, {
+    symbol: "report",
+  });
   return h("div.page-head", who, h("div.actions", duty, report));
 }
 
 function alerts(visit, id) {
   const list = h("div.stack.live");
   const isHeld = steadiness(list, visit.signal);
-  visit.paint(() => isHeld() || redraw(list, alertsOf(id), (own) => own.map((alert) => alertBlock(alert, { named: false }))));
+  visit.paint(
+    () =>
+      isHeld() ||
+      redraw(list, alertsOf(id), (own) => own.map((alert) => alertBlock(alert, { named: false }))),
+  );
   return list;
 }

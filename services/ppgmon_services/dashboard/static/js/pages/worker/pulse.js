@@ -15,7 +15,10 @@ const FRAME_MS = matchMedia("(prefers-reduced-motion: reduce)").matches ? 1000 :
 export function pulsePanel(visit, worker) {
   const trace = new PulseTrace();
   const wave = h("canvas", { role: "img", "aria-label": "Live pulse waveform" });
-  const attractor = h("canvas", { role: "img", "aria-label": "The pulse’s reconstructed attractor" });
+  const attractor = h("canvas", {
+    role: "img",
+    "aria-label": "The pulse’s reconstructed attractor",
+  });
   const caveat = h("p.caveat");
   const drawWave = waveDrawing(wave, trace);
   let [shownS, drawnMs, isInView] = [0, 0, true];
@@ -34,12 +37,18 @@ export function pulsePanel(visit, worker) {
   watcher.observe(wave);
   visit.onLive("waveform", (message) => message.worker === worker().id && trace.add(message));
   watchWaveforms([worker().id]);
-  visit.onLeave(() => (watchWaveforms([]), watcher.disconnect()));
+  visit.onLeave(() => watchWaveforms([]));
+  visit.onLeave(() => watcher.disconnect());
   requestAnimationFrame(frame);
 
   const element = h(
     "div.pulse.live",
-    figure("Live pulse", "Each dot is a beat, and the grid lines are one second apart.", wave, caveat),
+    figure(
+      "Live pulse",
+      "Each dot is a beat, and the grid lines are one second apart.",
+      wave,
+      caveat,
+    ),
     figure("Attractor", "A steady pulse runs the same loop.", attractor),
   );
   visit.paint(() => {
@@ -47,7 +56,11 @@ export function pulsePanel(visit, worker) {
     setAttribute(element, "data-quiet", !isLive);
     setText(caveat, caveatFor(worker(), isLive));
     const beats = trace.beatsS.length;
-    setAttribute(wave, "aria-label", isLive ? `Live pulse waveform, ${beats} beats marked` : "No live waveform");
+    setAttribute(
+      wave,
+      "aria-label",
+      isLive ? `Live pulse waveform, ${beats} beats marked` : "No live waveform",
+    );
     if (isInView) drawAttractor(attractor, trace, shownS);
   });
   return element;
@@ -63,9 +76,15 @@ function caveatFor(worker, isLive) {
   const { state, text } = signalNow(worker);
   if (state !== "fresh") return text;
   if (isLive) return "";
-  return worker.window?.withheld.wte === "no_waveform" ? "This device sends no waveform" : "Waiting for the waveform";
+  return worker.window?.withheld.wte === "no_waveform"
+    ? "This device sends no waveform"
+    : "Waiting for the waveform";
 }
 
 function figure(title, hint, ...content) {
-  return h("section.panel", h("div", h("h2", title), h("p.hint", hint)), h("div.canvas-box", content));
+  return h(
+    "section.panel",
+    h("div", h("h2", title), h("p.hint", hint)),
+    h("div.canvas-box", content),
+  );
 }

@@ -1,24 +1,30 @@
 // Opens the full analysis of a stretch of pulse.
 
-import { address, path } from "../../lib/api.js";
+import { address, ApiError, path } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
+import { sentence } from "../../lib/format.js";
 import { fromWallTime, MINUTE_S, rfc3339, wallTime } from "../../lib/time.js";
 import { button } from "../../ui/controls.js";
 import { formDialog } from "../../ui/dialog.js";
 
-const LENGTHS = [2, 5, 10, 30].map((minutes) => [minutes * MINUTE_S, `${minutes} minutes`]);
+const LENGTHS = [2, 5, 10, 30, 60].map((minutes) => [minutes * MINUTE_S, `${minutes} minutes`]);
+const POLL_MS = 200;
 
 export function reportButton(workerId, span) {
   return button("Analysis report", () => ask(workerId, span), { symbol: "report" });
 }
 
-/** It starts from what the timeline shows, or from the end of that if it is too long. */
+/** It starts from the stretch zoomed in on, or else from the last minutes shown. */
 function ask(workerId, span) {
-  const [suggestedS] = LENGTHS.find(([lengthS]) => lengthS >= span.lengthS) ?? LENGTHS[1];
+  const [suggestedS] =
+    (!span.follows && LENGTHS.find(([lengthS]) => lengthS >= span.lengthS)) || LENGTHS[1];
   const start = wallTime(span.bounds.untilS - suggestedS).slice(0, 16);
   formDialog("Analysis report", {
     intro: [
-      h("p", "A page of detailed pulse analysis for a specialist. It opens in a new tab, and may take a minute."),
+      h(
+        "p",
+        "Detailed pulse analysis, for a specialist. It opens in a new tab after a short wait.",
+      ),
       h("p.muted", "It needs the raw waveform, which is kept for only a few days."),
     ],
     fields: [
@@ -29,7 +35,29 @@ function ask(workerId, span) {
     onSubmit({ start, lengthS }) {
       const startS = fromWallTime(start);
       const range = { start: rfc3339(startS), end: rfc3339(startS + Number(lengthS)) };
-      open(address(path`/workers/${workerId}/report`, range), "_blank", "noopener");
+      return openInTab(address(path`/workers/${workerId}/report`, range));
     },
   });
+}
+
+/** A refusal would show there as raw JSON, so it is brought back here in words. */
+async function openInTab(url) {
+  const tab = open(url);
+  if (!tab) throw new ApiError("The browser blocked the new tab. Allow pop-ups for this page.");
+  let page;
+  while ((page = pageOf(tab)) && (page.URL === "about:blank" || page.readyState !== "complete")) {
+    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+  }
+  if (!page?.contentType.endsWith("json")) return;
+  const { detail } = JSON.parse(page.querySelector("pre").textContent);
+  tab.close();
+  throw new ApiError(sentence(detail));
+}
+
+function pageOf(tab) {
+  try {
+    return tab.closed ? null : tab.document;
+  } catch {
+    return null; // the browser is showing a page of its own
+  }
 }

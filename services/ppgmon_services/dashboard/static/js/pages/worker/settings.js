@@ -20,9 +20,19 @@ const REFRESH_MS = 5000;
 
 export async function settingsPanels(visit, worker) {
   const { id } = worker();
-  const [catalogue, devices, thresholds] = await Promise.all([loadCatalogue(), devicesPanel(visit, id), thresholdsPanel(id)]);
+  const [catalogue, devices, thresholds] = await Promise.all([
+    loadCatalogue(),
+    devicesPanel(visit, id),
+    thresholdsPanel(id),
+  ]);
   return [
-    h("div.columns", detailsPanel(visit, worker), noisePanel(visit, worker(), catalogue), devices, baselinePanel(visit, worker)),
+    h(
+      "div.columns",
+      detailsPanel(visit, worker),
+      noisePanel(visit, worker(), catalogue),
+      devices,
+      baselinePanel(visit, worker),
+    ),
     thresholds,
     may("admin") && privacyPanel(worker()),
   ];
@@ -32,24 +42,60 @@ function detailsPanel(visit, worker) {
   const body = h("div");
   visit.paint(() => {
     const { id, crew, birth_year } = worker();
-    redraw(body, [["Id", id], ["Crew", crew ?? NO_VALUE], ["Year of birth", birth_year ?? NO_VALUE]], facts);
+    redraw(
+      body,
+      [
+        ["Id", id],
+        ["Crew", crew ?? NO_VALUE],
+        ["Year of birth", birth_year ?? NO_VALUE],
+      ],
+      facts,
+    );
   });
-  return panel("Details", {}, body, h("div.actions", button("Edit details", () => editWorker(worker().id), { symbol: "edit" })));
+  return panel(
+    "Details",
+    {},
+    body,
+    h(
+      "div.actions",
+      button("Edit details", () => editWorker(worker().id), { symbol: "edit" }),
+    ),
+  );
 }
 
 function noisePanel(visit, worker, catalogue) {
-  const controls = Object.entries(catalogue).map(([kind, items]) => [CATALOGUE[kind].label, assignmentControl(worker, kind, items)]);
+  const controls = Object.entries(catalogue).map(([kind, items]) => [
+    CATALOGUE[kind].label,
+    assignmentControl(worker, kind, items),
+  ]);
   visit.paint(() => controls.forEach(([, control]) => control.sync()));
-  const past = catalogue.task.length > 0 && button("Record a past task", () => recordPast(worker.id, catalogue.task));
-  return panel("Noise", {}, facts(controls), h("div.actions", past || linkButton("Add a task", "#/day/noise")));
+  const past =
+    catalogue.task.length > 0 &&
+    button("Record a past task", () => recordPast(worker.id, catalogue.task));
+  return panel(
+    "Noise",
+    {},
+    facts(controls),
+    h("div.actions", past || linkButton("Add a task", "#/day/noise")),
+  );
 }
 
 function recordPast(workerId, tasks) {
-  const time = (name, label, timeS) => ({ name, label, type: "datetime-local", required: true, value: wallTime(timeS).slice(0, 16) });
+  const time = (name, label, timeS) => ({
+    name,
+    label,
+    type: "datetime-local",
+    required: true,
+    value: wallTime(timeS).slice(0, 16),
+  });
   formDialog("Record a past task", {
     intro: "Their dose is counted again. Where a meter was measuring, its level stands.",
     fields: [
-      { name: "id", label: "Task", choices: tasks.map((task) => [task.id, CATALOGUE.task.describe(task)]) },
+      {
+        name: "id",
+        label: "Task",
+        choices: tasks.map((task) => [task.id, CATALOGUE.task.describe(task)]),
+      },
       time("start", "From", now() - HOUR_S),
       time("end", "To", now()),
     ],
@@ -64,22 +110,40 @@ function recordPast(workerId, tasks) {
 async function devicesPanel(visit, workerId) {
   const theirs = async () => (await loadDevices()).filter((device) => device.worker === workerId);
   const list = await listing(theirs, (devices) =>
-    devices.length ? facts(devices.map((device) => [device.name, deviceState(device)])) : h("p.muted", "They have none."),
+    devices.length
+      ? facts(devices.map((device) => [device.name, deviceState(device)]))
+      : h("p.muted", "They have none."),
   );
   visit.poll(REFRESH_MS, list.reload);
-  return panel("Devices", {}, list, h("div.actions", linkButton("Hand over a device", "#/day/devices")));
+  return panel(
+    "Devices",
+    {},
+    list,
+    h("div.actions", linkButton("Hand over a device", "#/day/devices")),
+  );
 }
 
 function baselinePanel(visit, worker) {
   const route = path`/workers/${worker().id}/baseline`;
   const forget = () =>
-    confirmDialog("Forget the baseline?", "There is no strain advice until a new one is learned or taken.", "Forget", () => api.delete(route));
+    confirmDialog(
+      "Forget the baseline?",
+      "There is no strain advice until a new one is learned or taken.",
+      "Forget",
+      () => api.delete(route),
+    );
   const body = h("div.stack");
   visit.paint(() =>
     redraw(body, worker().baseline ?? {}, ({ state, text, wte, progress_percent }) => [
       h("p", text),
-      state === "taking" || state === "learning" ? bar(progress_percent, "advisory") : facts([["WTE at rest", figure(wte)]]),
-      h("div.actions", button("Take a baseline", () => api.post(route)), wte ? button("Forget", forget) : null),
+      state === "taking" || state === "learning"
+        ? bar(progress_percent, "advisory")
+        : facts([["WTE at rest", figure(wte)]]),
+      h(
+        "div.actions",
+        button("Take a baseline", () => api.post(route)),
+        wte ? button("Forget", forget) : null,
+      ),
     ]),
   );
   return panel("Baseline", {}, body);

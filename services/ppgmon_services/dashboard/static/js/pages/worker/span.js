@@ -1,23 +1,43 @@
 // The stretch of time that the timeline shows, and the controls that change it.
 
+import { ApiError } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { DAY_S, fromWallTime, HOUR_S, MINUTE_S, now, wallTime, zoneName } from "../../lib/time.js";
 import { button, segments } from "../../ui/controls.js";
 import { formDialog } from "../../ui/dialog.js";
-import { ApiError } from "../../lib/api.js";
 
-const PRESETS = [[15 * MINUTE_S, "15 min"], [HOUR_S, "1 h"], [8 * HOUR_S, "8 h"], [DAY_S, "24 h"], [7 * DAY_S, "7 days"]];
+const PRESETS = [
+  [15 * MINUTE_S, "15 min"],
+  [HOUR_S, "1 h"],
+  [DAY_S, "24 h"],
+  [7 * DAY_S, "7 days"],
+];
+const SHIFT = "shift";
 const [SHORTEST_S, LONGEST_S] = [2 * MINUTE_S, 366 * DAY_S];
 
 export class Span {
-  lengthS = HOUR_S;
+  #lengthS;
   /** Null while the span follows the present. */
   #untilS = null;
   #onChange;
-  #presets = segments("Last", PRESETS, this.lengthS, (lengthS) => this.set(now() - lengthS, now(), lengthS));
+  #presets;
+  /** Set while the span is the whole shift so far. */
+  #shiftStartS = null;
 
-  constructor(onChange) {
+  constructor(shiftStartS, onChange) {
     this.#onChange = onChange;
+    const choose = (lengthS) => {
+      this.#untilS = null;
+      this.#shiftStartS = lengthS === SHIFT ? shiftStartS : null;
+      this.#lengthS = lengthS === SHIFT ? PRESETS[0][0] : lengthS;
+    };
+    const first = shiftStartS ? SHIFT : DAY_S;
+    const choices = shiftStartS ? [[SHIFT, "Shift"], ...PRESETS] : PRESETS;
+    this.#presets = segments("Period", choices, first, (lengthS) => {
+      choose(lengthS);
+      onChange();
+    });
+    choose(first);
     const move = (label, symbol, action) => button(label, action, { symbol, bare: true });
     this.controls = h(
       "div.toolbar",
@@ -37,13 +57,19 @@ export class Span {
     return this.#untilS === null;
   }
 
+  get lengthS() {
+    const shiftS = this.#shiftStartS ? now() - this.#shiftStartS : 0;
+    return Math.min(Math.max(this.#lengthS, shiftS, SHORTEST_S), LONGEST_S);
+  }
+
   get bounds() {
     const untilS = this.#untilS ?? now();
     return { fromS: untilS - this.lengthS, untilS };
   }
 
-  set(fromS, untilS, lengthS = Math.round(untilS - fromS)) {
-    this.lengthS = Math.min(Math.max(lengthS, SHORTEST_S), LONGEST_S);
+  set(fromS, untilS) {
+    this.#lengthS = Math.round(untilS - fromS);
+    this.#shiftStartS = null;
     this.#untilS = untilS >= now() - 1 ? null : untilS;
     this.#presets.choose(this.follows ? this.lengthS : null);
     this.#onChange();
@@ -71,8 +97,12 @@ export class Span {
       fields: [field("fromS", "From"), field("untilS", "To")],
       submit: "Show",
       onSubmit: (typed) => {
-        const [fromS, untilS] = [fromWallTime(typed.fromS), Math.min(fromWallTime(typed.untilS), now())];
-        if (!(fromS < untilS)) throw new ApiError("The start must be in the past, and before the end.");
+        const [fromS, untilS] = [
+          fromWallTime(typed.fromS),
+          Math.min(fromWallTime(typed.untilS), now()),
+        ];
+        if (!(fromS < untilS))
+          throw new ApiError("The start must be in the past, and before the end.");
         this.set(fromS, untilS);
       },
     });

@@ -14,7 +14,12 @@ import { Span } from "./span.js";
 const REFRESH_MS = 10_000;
 const MAX_POINTS = 800;
 /** The slowest measures come every 10 s, so a finer step would be mostly holes. */
-const STEPS_S = [10, 20, 30, ...[1, 2, 5, 15, 30, 60, 180, 360, 720].map((minutes) => minutes * MINUTE_S)];
+const STEPS_S = [
+  10,
+  20,
+  30,
+  ...[1, 2, 5, 15, 30, 60, 180, 360, 720].map((minutes) => minutes * MINUTE_S),
+];
 const MAX_ALERTS_LISTED = 12;
 
 const LANES = {
@@ -23,7 +28,11 @@ const LANES = {
     ...{ colour: "#6d3fb0", floor: [0, 10], rules: ["noise_dose"] },
     guide: ({ exposure }) => ({ value: exposure?.limit_percent, label: "Daily limit" }),
   },
-  heart_rate_bpm: { colour: "#14573d", floor: [60, 100], rules: ["heart_rate_high", "heart_rate_low", "signal_lost"] },
+  heart_rate_bpm: {
+    colour: "#14573d",
+    floor: [60, 100],
+    rules: ["heart_rate_high", "heart_rate_low", "signal_lost"],
+  },
   wte: {
     ...{ colour: "#0b6b7d", floor: [0, 0.01], rules: ["noise_strain"] },
     guide: ({ baseline }) => ({ value: baseline?.wte, label: "Baseline" }),
@@ -34,10 +43,17 @@ const LANES = {
 };
 
 export function timelinePanel(visit, worker) {
-  const { id } = worker();
-  const span = new Span(load);
-  const [caption, downloads, trouble, marked] = [h("span"), h("div.actions"), h("div.stack"), h("ul.marked")];
-  const lanes = makeLanes(span, (timeS) => setText(caption, timeS ? `At ${shortDate(timeS)}, ${exactTime(timeS)}` : shown));
+  const { id, shift_start } = worker();
+  const span = new Span(shift_start && seconds(shift_start), load);
+  const [caption, downloads, trouble, marked] = [
+    h("span"),
+    h("div.actions"),
+    h("div.stack"),
+    h("ul.marked"),
+  ];
+  const lanes = makeLanes(span, (timeS) =>
+    setText(caption, timeS ? `At ${shortDate(timeS)}, ${exactTime(timeS)}` : shown),
+  );
   let [newest, shown, loadedAtS] = [null, "", 0];
 
   async function load() {
@@ -46,7 +62,13 @@ export function timelinePanel(visit, worker) {
     const range = (newest = { start: rfc3339(fromS), end: rfc3339(untilS) });
     const route = path`/workers/${id}/history`;
     loadedAtS = now();
-    fill(downloads, linkButton("CSV", address(route, { ...range, format: "csv" }), { symbol: "download", download: true }));
+    fill(
+      downloads,
+      linkButton("CSV", address(route, { ...range, format: "csv" }), {
+        symbol: "download",
+        download: true,
+      }),
+    );
     try {
       const [history, { alerts }] = await Promise.all([
         api.get(route, { ...range, metrics: [...lanes.keys()].join(), every: `${stepS}s` }),
@@ -54,22 +76,40 @@ export function timelinePanel(visit, worker) {
       ]);
       if (range !== newest || visit.signal.aborted) return;
       showLanes(lanes, worker(), history.points, alerts, { fromS, untilS, stepS });
-      setText(caption, (shown = joined(`${when(fromS)} to ${span.follows ? "now" : when(untilS)}`, `a point every ${duration(stepS)}`)));
+      setText(
+        caption,
+        (shown = joined(
+          `${when(fromS)} to ${span.follows ? "now" : when(untilS)}`,
+          `a point every ${duration(stepS)}`,
+        )),
+      );
       redraw(marked, alerts.slice(0, MAX_ALERTS_LISTED), (listed) => listed.map(alertItem));
-      fill(trouble, !history.complete && notice("advisory", `Not complete yet: ${history.incomplete_reason}.`));
+      fill(
+        trouble,
+        !history.complete && notice("advisory", `Not complete yet: ${history.incomplete_reason}.`),
+      );
     } catch (error) {
       fill(trouble, notice("critical", explain(error)));
     }
   }
 
   // A long span gains a new point only now and then.
-  visit.poll(REFRESH_MS, async () => span.follows && now() - loadedAtS > span.lengthS / MAX_POINTS && load());
+  visit.poll(
+    REFRESH_MS,
+    async () => span.follows && now() - loadedAtS > span.lengthS / MAX_POINTS && load(),
+  );
   visit.onLive("connected", load);
   visit.onLeave(() => lanes.forEach((lane) => lane.destroy()));
   load();
   const actions = [downloads, may("physiology") && reportButton(id, span)];
-  const key = h("p.hint", "Drag across a chart to zoom. Hatching is time with no reading; an upright line is the start of an alert.");
-  const charts = h("div.lanes.live", [...lanes.values()].map((lane) => lane.element));
+  const key = h(
+    "p.hint",
+    "Drag across a chart to zoom. Hatching is time with no reading; an upright line is the start of an alert.",
+  );
+  const charts = h(
+    "div.lanes.live",
+    [...lanes.values()].map((lane) => lane.element),
+  );
   return panel("Timeline", { note: caption, actions }, span.controls, trouble, charts, key, marked);
 }
 
@@ -77,13 +117,21 @@ function makeLanes(span, onCursor) {
   const onZoom = (fromS, untilS) => span.set(fromS, untilS);
   const measures = Object.keys(LANES).map((name) => session.measures.get(name));
   const permitted = measures.filter((measure) => may("physiology") || !measure.physiological);
-  return new Map(permitted.map((measure) => [measure.name, new Lane(measure, { ...LANES[measure.name], onZoom, onCursor })]));
+  return new Map(
+    permitted.map((measure) => [
+      measure.name,
+      new Lane(measure, { ...LANES[measure.name], onZoom, onCursor }),
+    ]),
+  );
 }
 
 /** Every step gets a slot, so that a missing one breaks the line. */
 function showLanes(lanes, worker, points, alerts, { fromS, untilS, stepS }) {
   const firstS = Math.floor(fromS / stepS) * stepS;
-  const timesS = Array.from({ length: Math.floor((untilS - firstS) / stepS) + 1 }, (_, index) => firstS + index * stepS);
+  const timesS = Array.from(
+    { length: Math.floor((untilS - firstS) / stepS) + 1 },
+    (_, index) => firstS + index * stepS,
+  );
   const byTime = new Map(points.map((point) => [seconds(point.time), point]));
   for (const [name, lane] of lanes) {
     const { rules, guide } = LANES[name];
@@ -100,5 +148,10 @@ function showLanes(lanes, worker, points, alerts, { fromS, untilS, stepS }) {
 
 function alertItem({ severity, raised_at, cleared_at, title, physiology }) {
   const times = `${when(raised_at)} to ${cleared_at ? when(cleared_at) : "now"}`;
-  return h("li", badge(severity, sentence(severity)), h("span.strong", physiology?.label ?? title), h("span.muted", times));
+  return h(
+    "li",
+    badge(severity, sentence(severity)),
+    h("span.strong", physiology?.label ?? title),
+    h("span.muted", times),
+  );
 }

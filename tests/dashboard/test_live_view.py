@@ -1,0 +1,224 @@
+import re
+import time
+
+import numpy as np
+from playwright.sync_api import expect
+
+import ppgmon
+from tests.support.needs import heartpy_pulse, shared
+from tests.support.service import eventually, free_port, running
+
+MARKUP = '<img src=x onerror="alert(1)"><b>Picker</b>'
+DANGEROUS_DBA = 116  # over the limit, yet 5 s of it raise no dose alert
+INKED_PIXELS = """(canvas) => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    return data.filter((red, index) => index % 4 === 0 && red < 120 && data[index + 3] > 99).length;
+}"""
+
+
+def noise(site, worker, now_s, level_dba, seconds=5):
+    site.push(worker, "noise_dba", now_s - seconds, 1, [level_dba] * seconds).raise_for_status()
+
+
+def test_a_replayed_recording_shows_live(tmp_path, screen):
+    file = shared("data/physiokit/P11_baseline.npz")
+    with np.load(file) as recording:
+        fs_hz = float(recording["fs"])
+        opening = ppgmon.analyze(recording["ppg"][: int(45 * fs_hz)], fs_hz)
+    rates_bpm = [row.values["heart_rate_bpm"] for row in opening.vitals]
+    expected = {str(int(bpm + 0.5)) for bpm in rates_bpm if bpm}
+    device = {"id": "finger", "driver": "replay", "file": str(file)}
+    with running(tmp_path, devices=[device]) as site:
+        site.add_worker(name="Picker")
+        page = screen.sign_in(site)
+        page.get_by_role("link", name="Picker").click()
+        expect(
+            page.get_by_text("Sensor not connected").or_(page.get_by_text("No pulse sensor"))
+        ).to_be_visible()
+        site.http.put("/devices/finger/owner", json={"worker": "w1"}).raise_for_status()
+
+        rate = page.locator(".reading[data-state=fresh]", has_text="Heart rate").locator(".value")
+        assert rate.text_content() in expected
+        wave = page.get_by_role("img", name=re.compile(r"waveform, ([5-9]|\d\d) beats marked"))
+        assert wave.evaluate(INKED_PIXELS) > 500
+        assert page.get_by_role("img", name="attractor").evaluate(INKED_PIXELS) > 200
+        wte = page.get_by_role("row", name="Pulse irregularity")
+        expect(wte).to_contain_text("Still collecting signal")
+        screen.visit("crew")
+        expect(screen.card("Picker")).to_contain_text("Signal good")
+        page.close()
+
+
+def test_the_timeline_its_exports_and_stale_values(site, clock, screen):
+    pulse, fs_hz = heartpy_pulse()
+    site.add_worker(name="Picker")
+    site.push("w1", "ppg", clock() - 300, fs_hz, pulse[: int(300 * fs_hz)]).raise_for_status()
+    site.push("w1", "noise_dba", clock() - 300, 1, [70] * 100 + [np.nan] * 100 + [88] * 100)
+    stored = site.history("w1", "heart_rate_bpm")
+    page = screen.sign_in(site)
+    screen.visit("worker/w1")
+
+    expect(page.get_by_text("Shift began 13:55")).to_be_visible()
+    expect(page.locator(".lane")).to_have_count(7)
+    expect(page.get_by_text("13:45 to now")).to_be_visible()
+    percent = site.http.get("/workers/w1/usable").json()["usable_percent"]["heart_rate_bpm"]
+    expect(page.get_by_role("row", name="Beats a minute")).to_contain_text(f"{int(percent + 0.5)}%")
+
+    screen.press("Dates")
+    screen.submit("Show", {"From": "2026-06-01T13:55", "To": "2026-06-01T13:59"})
+    expect(page.get_by_text("13:55 to 13:59")).to_be_visible()
+    lane = page.locator(".lane", has_text="Sound level")
+    plot = lane.locator(".u-over")
+    width = plot.bounding_box()["width"]
+    for share, shown in ((0.1, "70 dBA"), (0.6, "–"), (0.95, "88 dBA")):
+        plot.hover(position={"x": share * width, "y": 20})
+        expect(lane.locator(".lane-value")).to_have_text(shown)
+    header, *rows = screen.download("CSV").decode().splitlines()
+    assert header.startswith("time,heart_rate_bpm") and len(rows) > 0.7 * len(stored)
+    assert rows[0] >= "2026-06-01T11:55:00" and rows[-1] < "2026-06-01T11:59:01"
+
+    plot.drag_to(
+        plot,
+        source_position={"x": 0.3 * width, "y": 20},
+        target_position={"x": 0.9 * width, "y": 20},
+        steps=3,
+    )
+    expect(page.get_by_text("a point every")).to_have_count(0)
+    page.mouse.move(0, 0)
+    expect(page.get_by_text("13:56 to 13:58")).to_be_visible()
+
+    screen.press("Analysis report")
+    with screen.context.expect_event("request", lambda r: "/report" in r.url) as asked:
+        screen.submit("Open report", {"From": "2026-06-01T09:00", "Length": "300"}, closes=False)
+    assert asked.value.url.endswith(
+        "start=2026-06-01T07%3A00%3A00.000Z&end=2026-06-01T07%3A05%3A00.000Z"
+    )
+    expect(screen.dialog.get_by_role("alert")).to_contain_text("waveform")
+
+    clock.now_s += 40
+    screen.visit("crew")
+    expect(screen.card("Picker")).to_contain_text(re.compile(r"No signal for 4\d s"))
+    expect(screen.card("Picker").locator(".reading").first).not_to_have_attribute(
+        "data-state", "fresh"
+    )
+
+
+def test_it_survives_a_restart(tmp_path, screen):
+    port = free_port()
+    with running(tmp_path, port=port) as site:
+        site.add_worker(name="Picker")
+        noise(site, "w1", time.time(), 70)
+        page = screen.sign_in(site)
+        page.evaluate("window.neverReloaded = true")
+        expect(screen.card("Picker")).to_contain_text("No alerts")
+    expect(page.get_by_role("alert")).to_contain_text("No connection to the box")
+    expect(screen.card("Picker")).to_contain_text("No reading")
+    expect(screen.card("Picker").locator("[data-state=fresh]")).to_have_count(0)
+    expect(page).to_have_title(re.compile("NO CONNECTION"))
+
+    with running(tmp_path, port=port) as site:
+        site.add_worker("w2", name="Milker")
+        noise(site, "w2", time.time(), DANGEROUS_DBA)
+        expect(screen.card("Milker")).to_contain_text("Dangerously loud noise")
+        expect(page.get_by_text("No connection")).to_have_count(0)
+        assert page.evaluate("window.neverReloaded")
+        screen.excuse("ERR_CONNECTION", "WebSocket")
+        page.close()
+
+
+def test_a_link_that_falls_silent_is_noticed_and_what_ended_meanwhile_goes(site, clock, screen):
+    site.add_worker(name="Picker")
+    noise(site, "w1", clock(), DANGEROUS_DBA)
+    page, links = screen.page, []
+    page.clock.install()
+    page.route_web_socket("**/live*", lambda link: links.append(link.connect_to_server()))
+    screen.sign_in(site)
+    expect(screen.card("Picker")).to_contain_text("Act now")
+
+    links[0].on_message(lambda message: None)
+    clock.now_s += 80
+    noise(site, "w1", clock(), 60, seconds=80)
+    eventually(lambda: not site.http.get("/alerts?active=true").json()["alerts"])
+    page.clock.fast_forward(7000)
+    expect(page.get_by_role("alert")).to_contain_text("No connection to the box")
+    expect(screen.card("Picker")).to_contain_text("No alerts")
+
+
+def test_the_urgent_come_first_but_nothing_moves_under_a_finger(site, clock, screen):
+    for worker, name, crew in (
+        ("a", "Ápple picker", "Field"),
+        ("b", "Milker", "Dairy"),
+        ("c", "Packer", "Field"),
+    ):
+        site.add_worker(worker, name=name, crew=crew, simulated=worker == "c")
+        noise(site, worker, clock() - 5, 70)
+    page = screen.sign_in(site)
+    names = page.locator(".card h2")
+    expect(names).to_have_text(["Ápple picker", "Milker", "Packer"])
+    expect(page.locator(".card", has_text="Simulated").locator("h2")).to_have_text(["Packer"])
+
+    before = screen.card("Ápple picker").bounding_box()
+    page.mouse.move(before["x"] + 20, before["y"] + 20)
+    page.mouse.down(button="middle")
+    noise(site, "b", clock(), DANGEROUS_DBA)
+    expect(screen.card("Milker")).to_contain_text("Act now")
+    assert screen.card("Ápple picker").bounding_box() == before
+    page.mouse.move(2, 2)
+    page.mouse.up(button="middle")
+    expect(names).to_have_text(["Milker", "Ápple picker", "Packer"])
+    expect(screen.card("Milker")).to_contain_text("Get them away from the noise")
+
+    page.get_by_role("combobox", name="Crew").select_option("Field")
+    expect(names).to_have_text(["Ápple picker", "Packer"])
+    page.get_by_role("searchbox").fill("apple")
+    expect(names).to_have_text(["Ápple picker"])
+    expect(page.get_by_text("The filter hides 1 worker who needs action now")).to_be_visible()
+    screen.press("Show everyone")
+    expect(names).to_have_count(3)
+
+
+def test_an_alert_sounds_and_is_acknowledged_muted_and_kept(site, clock, screen):
+    site.add_worker(name=MARKUP, crew=MARKUP)
+    screen.page.add_init_script(
+        """window.tones = 0;
+        const { start } = OscillatorNode.prototype;
+        OscillatorNode.prototype.start = function (at) { tones++; start.call(this, at); };"""
+    )
+    page = screen.sign_in(site)
+    screen.press("Enable sound")
+    expect(page.get_by_role("button", name="Turn sound off")).to_be_visible()
+    tones = page.evaluate("tones")
+    screen.visit("system")
+    noise(site, "w1", clock(), DANGEROUS_DBA)
+    eventually(lambda: page.evaluate("tones") > tones)
+    expect(page.get_by_role("link", name=f"{MARKUP}: Dangerously loud noise")).to_be_visible()
+
+    screen.visit("crew")
+    screen.card(MARKUP).get_by_role("button", name="Acknowledge").click()
+    screen.submit("Acknowledge", {"What was done": MARKUP})
+    (alert,) = site.http.get("/alerts").json()["alerts"]
+    assert (alert["acknowledged"], alert["note"]) == (True, MARKUP)
+
+    screen.visit("alerts")
+    expect(page.locator(".alert")).to_contain_text(f"at 14:00: “{MARKUP}”")
+    page.get_by_role("button", name="Mute").click()
+    screen.submit("Mute", {"For": "3600"})
+    expect(page.locator(".alert")).to_contain_text("Muted until 15:00")
+
+    clock.now_s += 80
+    noise(site, "w1", clock(), 60, seconds=80)
+    expect(page.get_by_text("No active alerts")).to_be_visible()
+    expect(page.get_by_role("row", name="Dangerously loud noise")).to_contain_text(MARKUP)
+
+    for route in (
+        "alerts",
+        "crew",
+        "worker/w1",
+        "worker/w1/settings",
+        "day",
+        "exposure",
+        "access/audit",
+    ):
+        screen.visit(route)
+        expect(page.locator("main")).to_contain_text(MARKUP)
+        expect(page.locator("main img, main b")).to_have_count(0)
