@@ -65,9 +65,12 @@ class Sender:
             return Outcome(False, type(error).__name__)
 
     async def close(self) -> None:
+        """It can be used again afterwards, as it is when the outbox restarts."""
         self._threads.shutdown(wait=False, cancel_futures=True)
-        if self._client is not None:
-            await self._client.aclose()
+        self._threads = ThreadPoolExecutor(_PHONE_THREADS, "phone")
+        client, self._client = self._client, None
+        if client is not None:
+            await client.aclose()
 
     async def _post(self, webhook: Webhook, message_id: str, body: str, now_s: float) -> Outcome:
         if self._client is None:
