@@ -140,7 +140,7 @@ def test_importing_with_no_service_running(ppgmon_run, tmp_path):
     assert run("w1", "--start", "2025-03-22 17:00", "--timezone", "Asia/Tokyo")[0] == 0
     with service.running(data) as site:
         points = site.history("w1", "heart_rate_bpm", **SPAN)
-    assert points[-1]["time"].startswith("2025-03-22T08:02:00")
+    assert points[0]["time"] == "2025-03-22T08:00:01.000Z"
     assert points[-1]["heart_rate_bpm"] == pytest.approx(80, abs=0.3)
 
 

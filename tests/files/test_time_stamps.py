@@ -32,6 +32,7 @@ STAMPING = {
     "rounded to 10 ms": lambda t: t.round(2),
     "a 64 Hz system tick": lambda t: t // (1 / 64) / 64,
     "whole seconds": np.floor,
+    "four significant digits": lambda t: np.array([f"{each:.4g}" for each in t], float),
     "jitter": lambda t: late(t, 0.03),
     "packets": in_packets,
     "packets, row by row": lambda t: in_packets(t) + np.arange(len(t)) % 42 * 1e-5,
@@ -55,6 +56,12 @@ def test_a_gap_is_found_and_does_not_bend_the_rate(tmp_path, stamping):
     assert recording.fs_hz == pytest.approx(100, rel=0.003)
     assert np.isnan(values).sum() == pytest.approx(750, abs=20)
     np.testing.assert_array_equal(values[np.isfinite(values)], pulse(COUNT))
+
+
+def test_a_gap_in_a_short_file_of_whole_seconds(tmp_path):
+    recording = opened(tmp_path, np.floor(0.3 + np.r_[0:168, 243:450] / 25))
+    assert recording.fs_hz == 25
+    assert recording.missing_s == pytest.approx(3, abs=0.1)
 
 
 @pytest.mark.parametrize("share", [0.001, 0.05, 0.25])

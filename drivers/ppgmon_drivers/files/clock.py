@@ -18,6 +18,7 @@ from ppgmon_drivers.files.options import UNIT_S, Progress, ReadOptions
 from ppgmon_drivers.files.timeline import steps_outside, typical_step
 
 MAX_ROWS = 50_000_000
+_LONGEST_SPAN_S = 1e10
 TIME_WORDS = (
     "time times timestamp timestamps timer t ts datetime date elapsed epoch unix utc clock stamp "
     "sec secs second seconds millis milliseconds micros zeit uhrzeit temps tiempo tempo tijd"
@@ -143,7 +144,10 @@ class Clock:
         raw = self._raw(values, skip_blank, progress)
         if self._dates.settle():
             raw = self._raw(values, skip_blank, progress)
-        return self._in_seconds(raw)
+        times = self._in_seconds(raw)
+        if len(raw) and np.ptp(times.seconds) > _LONGEST_SPAN_S:
+            raise InputError(f"{self.label} spans centuries: check --time-column and --time-unit")
+        return times
 
     def start_s(self) -> float | None:
         """The first row's Unix time, judged from the top of the table alone."""

@@ -26,7 +26,7 @@ _NOT_DATA = (
     r"|(?:grand |sub)?(?:totals?|sum|mean|average|m(?:ax|in)(?:imum)?)\b).*"
 )
 # Meters repeat the header under such a title, over one row that describes the whole log.
-_SUMMARY = re.compile(r"\n[ \t#]*(?:[a-z ]*over whole|summary|overall|statistics)\b", re.I)
+_SUMMARY = re.compile(r"\n(?!\d)[ \t#]*(?:[a-z ]*over whole|summary|overall|statistics)\b", re.I)
 _ONE_LINE_LIST = re.compile(r"\s*\[?((?:[-+.\d]+(?:[,;\t ] *)){11,}[-+.\d]*)\]?\s*")
 
 
@@ -71,7 +71,7 @@ class Delimited:
         empty = r'[ \t,;|"]*' if width > 1 else r"[ \t,;|]*"
         skipped = "|".join([empty, _NOT_DATA, *map(re.escape, header)])
         self._skipped = re.compile(rf"\n(?!\d)(?:{skipped})(?=\n)", re.I)
-        sample = next(self.cells(range(width)), None)
+        sample = next(self.cells(range(width)), None) if width else None
         if sample is None:
             raise InputError("the file has a header and no data under it")
         self.sample = [cells[: min(_SAMPLE_ROWS, _SAMPLE_CELLS // width)] for cells in sample]
@@ -107,8 +107,9 @@ class Delimited:
             block = "\n" + block
             if summary := _SUMMARY.search(block):
                 block = block[: summary.start() + 1]
-            if lines := self._skipped.sub("", block)[1:-1]:
-                yield self._split(lines, indices)
+            lines = self._skipped.sub("", block)[1:-1]
+            if lines and (columns := self._split(lines, indices))[0]:
+                yield columns
             if summary:
                 self.remarks.note("Skipped the summary under the table.")
                 return

@@ -7,7 +7,7 @@ import statistics
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from ppgmon.errors import InputError
 from ppgmon_drivers.files import dates
@@ -135,8 +135,8 @@ def _is_value(cell: str) -> bool:
 
 def _value_columns(rows: dict[int, list[str]]) -> list[int]:
     """The columns that hold numbers or times, judged well below any titles."""
-    body = [row for row in rows.values() if any(map(_is_value, row))]
-    body = body[len(body) // 3 :][: _SURE_ROWS * 3]
+    lower = list(rows.values())[len(rows) // 3 :]
+    body = list(islice((row for row in lower if any(map(_is_value, row))), 2 * _SURE_ROWS))
     return [
         column
         for column in range(max(map(len, body), default=0))
@@ -231,7 +231,8 @@ def _header_cells(line: str, separator: str, width: int) -> list[str]:
 
 def _has_unnamed_lead(body: list[list[str]]) -> bool:
     """R numbers its rows with no name above them, and a space splits a date from its time."""
-    if dates.parts(body[0][0]).keys() >= {"date"} and "minute" in dates.parts(body[0][1]):
+    first, second, *_ = [*body[0], ""]
+    if "date" in dates.parts(first) and "minute" in dates.parts(second):
         return True
     return [row[0] for row in body[:3]] == ["1", "2", "3"]
 

@@ -22,6 +22,7 @@ _TRACE_S = 2.0  # the stretch in which some row is expected on time
 _LEAST_LOOSE_GAP_S = 0.1
 _LONGEST_OVERLAP_S = 60.0  # a longer step back is a reset of the clock, not repeated rows
 _BREAK_S = 1.0
+_SHORTEST_STEP_S = 1e-6
 _STEADY_SHARE = 0.03
 _STEADY_DRIFT_S = 2.0
 _FILLED_GAP_S = 2.0
@@ -116,7 +117,13 @@ def typical_step(times: Floats) -> float:
     return _step(times[:_HEAD_ROWS])[0]
 
 
-def _step(head: Floats) -> tuple[float, bool]:
+def _repeats_later(times: Floats) -> bool:
+    """Times written to a fixed number of digits are sharp at first and repeat as they grow."""
+    tail = times[-max(2, min(_HEAD_ROWS, len(times) // 10)) :]
+    return bool(np.sum(np.diff(tail) == 0) > 0.05 * len(tail))
+
+
+def _step(head: Floats, loose: bool = False) -> tuple[float, bool]:
     """A first estimate of the step, and whether the stamps are sharp."""
     steps = np.diff(head)
     if np.sum(steps < 0) > np.sum(steps > 0):
@@ -132,7 +139,7 @@ def _step(head: Floats) -> tuple[float, bool]:
     near = np.abs(slopes - middle) <= middle / 4
     overall = float(np.mean(slopes[near])) if near.any() else float(middle)
     usual = float(np.median(steps))
-    if usual > overall / 2 and _on_a_grid(steps / usual):
+    if not loose and usual > overall / 2 > 0 and _on_a_grid(steps / usual):
         return float(np.mean(steps[np.abs(steps / usual - 1) < 0.55])), True
     return overall, False
 
@@ -155,9 +162,11 @@ def fit_timeline(times_s: Floats) -> Timeline:
     head = times_s[:_HEAD_ROWS]
     if np.sum(np.diff(head) < 0) > np.sum(np.diff(head) > 0):
         raise InputError("the time column runs backwards: sort the rows with the oldest first")
-    step_s, sharp = _step(head)
+    step_s, sharp = _step(head, _repeats_later(times_s))
+    if not step_s > _SHORTEST_STEP_S:
+        raise InputError("the time column hardly advances: give --time-unit, or the rate with --fs")
     _mend_wild_stamps(times_s, step_s)
-    burst = np.percentile(np.diff(head), 99.8) / step_s
+    burst = len(head) / max(1, np.count_nonzero(np.diff(head) > step_s / 2))
     window = round(_TRACE_S / step_s)
     window = max(4, min(window, 400) if sharp else max(window, min(round(6 * burst), 4000)))
     for _ in range(2):  # a better step shows the gaps better, and they a better step
