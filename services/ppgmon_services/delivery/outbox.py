@@ -108,6 +108,7 @@ class Outbox(Part):
 
     async def run(self) -> None:
         """Keeps one task going for each receiver that has messages waiting."""
+        self._news = asyncio.Event()  # an event belongs to the loop that first waits on it
         self._loop = asyncio.get_running_loop()
         tasks: dict[str, asyncio.Task[None]] = {}
         try:
