@@ -17,7 +17,7 @@ _GENERATIONS = 60
 _STALE_GENERATIONS = 15
 _CROSSOVER = 0.8
 # Keeps the scatter invertible when features are collinear, as shares that add up to 1 are.
-_RIDGE = 1e-3
+_RIDGE = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
