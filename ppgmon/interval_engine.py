@@ -21,7 +21,7 @@ from ppgmon.settings import EngineSettings
 from ppgmon.windows import PendingWindow, Second
 
 GAP_S = 5.0  # longer than one missed beat at the slowest rate: the device lost the heart
-LONGEST_MS = 86_400_000  # every second inside an interval costs a row, so its length is bounded
+MOST_GAP_MS = 86_400_000  # in one push: every second of a gap costs a row
 
 
 class IntervalEngine:
@@ -46,9 +46,7 @@ class IntervalEngine:
     def push(self, intervals_ms: ArrayLike) -> list[Record]:
         """Take more intervals; return the records that they complete, oldest first."""
         intervals = checked_series(intervals_ms, "intervals_ms")
-        finite = intervals[np.isfinite(intervals)]
-        if (wrong := finite[(finite < 0) | (finite > LONGEST_MS)]).size:
-            raise InputError(f"an interval of {wrong[0]:g} ms: give milliseconds, from 0 to a day")
+        _check(intervals[np.isfinite(intervals)])
         records: list[Record] = []
         for interval_ms in intervals.tolist():
             if not 0 < interval_ms < math.inf:
@@ -104,3 +102,11 @@ class IntervalEngine:
     def _beats_since(self, start_s: float) -> Floats:
         beats_s = self._beats.last(math.ceil((self._t_s - start_s) / MIN_INTERVAL_S) + 1)
         return beats_s[np.searchsorted(beats_s, start_s) :]
+
+
+def _check(intervals_ms: Floats) -> None:
+    if intervals_ms.min(initial=0) < 0:
+        raise InputError(f"an interval is {intervals_ms.min():g} ms: give none below 0")
+    gaps_ms = np.minimum(intervals_ms[intervals_ms > GAP_S * 1000], 2 * MOST_GAP_MS)
+    if gaps_ms.sum() > MOST_GAP_MS:
+        raise InputError("the intervals hold over a day of gaps: check that they are milliseconds")

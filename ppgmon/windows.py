@@ -28,6 +28,8 @@ MAX_CLIPPED_SHARE = 0.25
 # The likeness of the beats that each needs. Heart rate gets by on about 0.55.
 SHAPE_LIKENESS = 0.8  # below it the sensor's noise, not the pulse, sets the waveform measures
 TIMING_LIKENESS = 0.9  # below it the error in beat times rivals a low RMSSD
+LARGEST_JOLT = 4.0  # against the usual steepest step; one such swamps a window's spectrum
+JOLT_BLOCK = round(2 * MOTION_FS_HZ)  # holds an upstroke at the slowest rate
 
 NONLINEAR = ("wte", "lle_per_s")
 SPECTRUM = ("pulse_lf_hf", "pulse_lf_peak", "pulse_hf_peak", "pulse_lf_hz")
@@ -109,14 +111,14 @@ class PendingWindow:
 
     def _waveform_results(self, waveform: Waveform) -> Results:
         fault = self._fault()
-        shape_fault = fault or self._shape_fault()
+        shape_fault = fault or self._shape_fault(waveform)
         rate_bpm = _median([s.pulse for s in self._seconds if not isinstance(s.pulse, Reason)])
         start_s = self.t_s - self._settings.window_s
         first = int(np.searchsorted(self._beats_s, start_s, side="right"))
         beats_s, trusted = self._beats_s[first:], self._trusted[first:]
         heights, feet = waveform.heights[first:], waveform.feet[first:]
 
-        results: Results = {MOVING: 100 * sum(s.moving for s in self._seconds) / len(self._seconds)}
+        results: Results = {MOVING: 100 * _share([s.moving for s in self._judged()])}
         results[BREATHING] = fault or breathing_rate_per_min(beats_s, heights, feet, trusted)
         results[PERFUSION] = Reason.NOT_IN_SIGNAL
         if waveform.raw_light:
@@ -158,19 +160,23 @@ class PendingWindow:
     def _tone_bpm(self) -> float:
         """The rate of a pure tone that fills the window, such as a test signal; otherwise 0."""
         tones_bpm = [s.tone_bpm for s in self._seconds if s.tone_bpm]
-        return _median(tones_bpm) if len(tones_bpm) > MIN_STEADY_SHARE * len(self._seconds) else 0.0
+        return _median(tones_bpm) if len(tones_bpm) > len(self._seconds) / 2 else 0.0
 
-    def _shape_fault(self) -> Reason | None:
-        if sum(s.clipped for s in self._seconds) > MAX_CLIPPED_SHARE * len(self._seconds):
+    def _shape_fault(self, waveform: Waveform) -> Reason | None:
+        if _share([s.clipped for s in self._judged()]) > MAX_CLIPPED_SHARE:
             return Reason.CLIPPED
-        return Reason.NOISY if self._likeness() < SHAPE_LIKENESS else None
+        if self._likeness() < SHAPE_LIKENESS or _has_jolt(waveform.slow):
+            return Reason.NOISY
+        return None
+
+    def _judged(self) -> list[Second]:
+        """The window's seconds, less those spent filling the first span after a start or a gap."""
+        return [s for s in self._seconds if s.pulse not in (Reason.TOO_SHORT, Reason.MISSING)]
 
     def _fault(self) -> Reason | None:
         """The commonest thing wrong with the window's seconds, if too many have something wrong."""
-        judged = [s.pulse for s in self._seconds if s.pulse is not Reason.TOO_SHORT]
-        faults = [pulse for pulse in judged if isinstance(pulse, Reason)]
-        if not judged:
-            return Reason.TOO_SHORT
+        judged = self._judged()
+        faults = [s.pulse for s in judged if isinstance(s.pulse, Reason)]
         if len(faults) <= (1 - MIN_STEADY_SHARE) * len(judged):
             return None
         return Counter(faults).most_common(1)[0][0]
@@ -194,3 +200,13 @@ def _own_span_s(name: str) -> float:
 
 def _median(values: list[float]) -> float:
     return sorted(values)[len(values) // 2] if values else 0.0
+
+
+def _share(flags: list[bool]) -> float:
+    return sum(flags) / max(len(flags), 1)
+
+
+def _has_jolt(slow: Floats) -> bool:
+    steps = np.abs(slow[1:] - slow[:-1])
+    steepest = np.maximum.reduceat(steps, np.arange(0, steps.size, JOLT_BLOCK)).tolist()
+    return bool(max(steepest) > LARGEST_JOLT * _median(steepest))

@@ -128,9 +128,9 @@ class BeatStream:
         return self._give(0)
 
     def _give(self, first: int) -> list[float]:
-        fresh, times_s = [], self.reader.times_s
-        for i in range(first, self.reader.beats.count):
-            if (t_s := times_s.item(i % times_s.size)) > self._given_s:
+        fresh, beats = [], self.reader.beats
+        for i in range(first, beats.count):
+            if (t_s := beats.data["t_s"].item(i % beats.data.size)) > self._given_s:
                 fresh.append(t_s)
                 self._given_s = t_s
         return fresh
@@ -139,14 +139,13 @@ class BeatStream:
 class BeatReader:
     """Follows a ring of levels one way up, from the oldest held, and fills a ring of beats."""
 
-    __slots__ = ("_levels", "_recent", "_state", "beats", "finder", "inverted", "times_s")
+    __slots__ = ("_levels", "_recent", "_state", "beats", "finder", "inverted")
 
     def __init__(self, levels: Ring, history_s: float, *, inverted: bool = False) -> None:
         start = max(0, levels.count - KEEP_S * WORK_FS_HZ)
         self.inverted = inverted
         self.finder = UpstrokeFinder(KEEP_S, inverted=inverted, start=start)
         self.beats = Ring(history_s / REFRACTORY_S, BEAT)
-        self.times_s = self.beats.data["t_s"]
         self._levels = levels
         self._recent = np.zeros((3, SHAPES_KEPT))
         self._state = np.zeros(1, _STATE)
