@@ -152,6 +152,20 @@ def test_a_change_of_summer_time_is_no_gap(tmp_path, change_s):
     assert (recording.start_s, recording.duration_s) == (change_s - 30, 60)
 
 
+def test_a_time_of_day_takes_its_date_from_above_the_table(tmp_path):
+    times = stamps(START_S + np.arange(500) / 100, "%H:%M:%S.%f")
+    path = write(tmp_path, "time,ppg", times, pulse(500), above=["Date: 22.03.2025"])
+    assert open_recording(path).start_s == START_S
+
+
+def test_a_reading_that_happens_to_climb_is_not_the_time(tmp_path):
+    rows = np.arange(3000)
+    columns = stamps(START_S + rows // 60, "%H:%M:%S"), pulse(3000), 70 + rows // 300
+    assert open_recording(write(tmp_path, "Time,Waveform,Pulse Rate", *columns)).fs_hz == 60
+    with pytest.raises(InputError, match="--fs"):
+        open_recording(write(tmp_path, "Waveform,Pulse Rate", *columns[1:]))
+
+
 def test_an_offset_in_the_text_beats_the_zone(tmp_path):
     times = stamps(START_S + np.arange(500) / 100, "%Y-%m-%dT%H:%M:%S.%f+05:30")
     assert opened(tmp_path, times, zone=ZoneInfo("Asia/Tokyo")).start_s == START_S - 19_800

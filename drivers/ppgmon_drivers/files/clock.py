@@ -1,7 +1,9 @@
 """Which columns tell the time, in what unit, and their readings in seconds."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC
 
@@ -10,7 +12,7 @@ import numpy as np
 from ppgmon.errors import InputError
 from ppgmon.records import Floats
 from ppgmon_drivers.files.columns import Column
-from ppgmon_drivers.files.dates import DAY_S, DateParser, is_spreadsheet_day, to_utc
+from ppgmon_drivers.files.dates import DAY_S, DateParser, is_spreadsheet_day, parse_moment, to_utc
 from ppgmon_drivers.files.delimited import CellCheck, Delimited
 from ppgmon_drivers.files.dialects import EPOCH_S
 from ppgmon_drivers.files.numbers import NumberParser, is_blank, parse_number
@@ -32,6 +34,7 @@ _UNIT_WORDS = {
     "min": "min mins minute minutes",
     "h": "h hour hours",
 }
+_DATE_LINE = re.compile(r"\W*(?:start )?date[\s:=,;\"]+([\w./ -]+?)[\s,;\"]*", re.I)
 _SPREADSHEET_1970_S = 25_569 * DAY_S
 
 
@@ -64,9 +67,10 @@ def _runs_one_way(column: Column) -> bool:
     rises, falls = np.sum(steps > 0), np.sum(steps < 0)
     if _named_time(column):
         return bool(max(rises, falls) > 3 * min(rises, falls))
-    # Without a name, only an even climb will do: a running average rises too.
+    # Without a name, only an even climb will do: a running average or a trial number rises too.
     forward = steps[steps > 0]
-    even = rises > 2 and np.percentile(forward, 25) > np.percentile(forward, 75) / 20
+    often = rises > len(steps) / 3 or (rises > 0 and column.finite[0] > EPOCH_S[0])
+    even = often and rises > 2 and np.percentile(forward, 25) > np.percentile(forward, 75) / 20
     return bool(even and falls <= rises / 100 and not column.has(COUNTER_WORDS))
 
 
@@ -88,8 +92,8 @@ def time_columns(
             ways.append([column])
     ways += [[column] for column in clocks if len(set(table.sample[column.index])) > 1]
     numeric = [c for c in free if not c.stamp and _runs_one_way(c) and not is_counter(c)]
-    numeric = [c for c in numeric if _named_time(c)] or numeric[:1]
-    ways += [[column] for column in numeric]
+    ways += [[column] for column in numeric if _named_time(column)]
+    ways = ways or [[column] for column in numeric[:1]]
     if options.time_column is None:
         return ways
     named = table.named(options.time_column)
@@ -114,7 +118,7 @@ def finest(table: Delimited, ways: list[list[Column]]) -> list[Column]:
 
     def fineness(way: list[Column]) -> tuple[float, bool]:
         cells = table.sample[way[-1].index]
-        return round(len(set(cells)) / len(cells), 1), not way[-1].stamp
+        return round(math.log2(len(set(cells)) / len(cells)) * 4), not way[-1].stamp
 
     return max(ways, key=fineness)
 
@@ -217,7 +221,23 @@ class Clock:
             period_s = 3600
         for row in steps_outside(raw, -period_s / 2, np.inf):
             raw[row:] += period_s
+        if period_s == DAY_S and (midnight_s := self._day_above()) is not None:
+            raw += midnight_s
+            self._localise(raw)
+            return Times(raw, float(raw[0]))
         return Times(raw, None)
+
+    def _day_above(self) -> float | None:
+        """The date of a time of day, from a line such as ``Date: 2025-03-22`` above the table."""
+        if self._way[0].has("elapsed timer") or self._table.sample[self._way[0].index][
+            0
+        ].lstrip().startswith(("0:00", "00:00")):
+            return None
+        for line in self._table.layout.preamble:
+            if found := _DATE_LINE.fullmatch(line):
+                with suppress(InputError):  # a doubtful date leaves the file undated
+                    return parse_moment(f"{found[1]} 00:00", self._options.date_order, UTC)
+        return None
 
     def _localise(self, raw: Floats) -> None:
         zone = self._options.zone

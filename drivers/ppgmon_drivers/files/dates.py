@@ -166,13 +166,14 @@ class DateParser:
         places = max(len(text("fraction")), 3 if after_colon else 0)
         east_s = 3600 * field("east_hours") + 60 * field("east_minutes")
         self.zoned |= "date" in spans and ("sign" in spans or "utc" in spans)
-        return (
+        clock_s: Floats = (
             3600 * hours
             + 60 * field("minute")
             + field("second")
             + field("fraction") / 10**places
             + (east_s if text("sign") == "-" else -east_s)
         )
+        return clock_s
 
     def _date_s(self, codes: NDArray[np.uint32]) -> Floats:
         firsts = np.flatnonzero(np.append(True, (codes[1:] != codes[:-1]).any(axis=1)))

@@ -197,7 +197,7 @@ def _durations_s(table: Delimited, options: ReadOptions) -> Floats | None:
     else:
         table.remarks.warn(f"{column.label!r} states no unit and was not used: give --time-unit.")
         return None
-    return np.clip(np.nan_to_num(spans_s), 0, DAY_S)
+    return np.asarray(np.nan_to_num(spans_s).clip(0, DAY_S))
 
 
 def _spans_s(times_s: Floats, rate_hz: float | None) -> tuple[Floats, Floats]:

@@ -166,7 +166,7 @@ def fit_timeline(times_s: Floats) -> Timeline:
     if not step_s > _SHORTEST_STEP_S:
         raise InputError("the time column hardly advances: give --time-unit, or the rate with --fs")
     _mend_wild_stamps(times_s, step_s)
-    burst = len(head) / max(1, np.count_nonzero(np.diff(head) > step_s / 2))
+    burst = len(head) / max(1, int(np.sum(np.diff(head) > step_s / 2)))
     window = round(_TRACE_S / step_s)
     window = max(4, min(window, 400) if sharp else max(window, min(round(6 * burst), 4000)))
     for _ in range(2):  # a better step shows the gaps better, and they a better step

@@ -121,7 +121,7 @@ def _runs(frame: Frame) -> Iterator[Frame]:
     else:
         # Acceleration is sent whole or not at all; where the pulse is missing too, any will do.
         acc_g = np.where(np.isnan(frame.values)[:, None], np.nan_to_num(frame.acc_g), frame.acc_g)
-        known = np.isfinite(acc_g).all(axis=1)
+        known = np.isfinite(acc_g.sum(axis=1))
         for first, stop in _spans(known):
             yield replace(frame, acc_g=acc_g if known[first] else None).cut(first, stop)
 
