@@ -17,6 +17,7 @@ FORMAT, VERSION = "ppgmon-raw", 1
 LONGEST_LINE = 1 << 16
 LONGEST_CAPTURE_S = 366 * 86_400
 LATEST_UNIX_S = 2**33
+_MALFORMED = (ValueError, KeyError, TypeError, OverflowError, RecursionError)
 
 
 class Capture:
@@ -44,9 +45,9 @@ def read_header(file: TextIO) -> tuple[str, dict[str, Any]]:
     """The driver's name and its options."""
     try:
         header = json.loads(file.readline(LONGEST_LINE))
-        name, version = header["format"], header["version"]
+        name, version = header["format"], int(header["version"])
         driver, options = str(header["driver"]), dict(header["options"])
-    except (ValueError, KeyError, TypeError, RecursionError):
+    except _MALFORMED:
         name = None
     if name != FORMAT:
         raise InputError(f"{file.name} is not a capture: make one with ppgmon record --raw")
@@ -61,7 +62,7 @@ def decode(file: TextIO, decoder: Decoder) -> Iterator[Frame]:
     for number, line in enumerate(iter(lambda: file.readline(LONGEST_LINE), ""), start=2):
         try:
             entry = _parse(line)
-        except (ValueError, KeyError, TypeError, RecursionError):
+        except _MALFORMED:
             if not line.strip() or (not line.endswith("\n") and len(line) < LONGEST_LINE):
                 continue  # blank, or the last line, cut short by a power cut
             raise InputError(f"line {number} of {file.name} is damaged: remove it") from None

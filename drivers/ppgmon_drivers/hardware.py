@@ -21,6 +21,8 @@ from ppgmon_drivers.protocols.events import Line, Restart, Write
 log = logging.getLogger(__name__)
 
 FAREWELL_S = 2.0
+# A longer pause between two looks at the link was this box's own, and is not the device's silence.
+LONGEST_TURN_S = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +47,7 @@ class Hardware(Driver):
         """Raise the first failure, if the device has not been heard before it."""
         self._decoder = Decoder(protocol, options, self.status)
         self._ever_heard = False
-        self._heard_for_s = 0.0
+        self._heard_for_s = self._silent_s = self._looked_s = 0.0
 
     async def frames(self) -> AsyncGenerator[Frame, None]:
         retry_s = self.pace.first_retry_s
@@ -78,6 +80,7 @@ class Hardware(Driver):
         try:
             await link.open()
             opened_s, unix_s = time.monotonic(), self.clock()
+            self._silent_s, self._looked_s = 0.0, opened_s
             self._decoder.connect(opened_s, unix_s, over_ble=link.over_ble)
             if self.capture:
                 self.capture.connected(opened_s, unix_s, over_ble=link.over_ble)
@@ -97,6 +100,7 @@ class Hardware(Driver):
     async def _exchange(self, link: Link, opened_s: float) -> None:
         """Decode what has come, send what is due, and raise LinkError if the device is gone."""
         decoder = self._decoder
+        heard_before_s = decoder.heard_s
         for chunk in link.take():
             if self.capture:
                 self.capture.received(chunk)
@@ -119,7 +123,9 @@ class Hardware(Driver):
                     await link.set_line(command)
                 case Restart(reason):
                     raise LinkError(reason)
-        if now_s - (heard_s or opened_s) > self.protocol.silence_s:
+        turn_s, self._looked_s = min(now_s - self._looked_s, LONGEST_TURN_S), now_s
+        self._silent_s = self._silent_s + turn_s if heard_s == heard_before_s else 0.0
+        if self._silent_s > self.protocol.silence_s:
             raise LinkError(f"No data from {self.address}: {self.protocol.silence_remedy}")
 
     async def _say_farewell(self, link: Link) -> None:

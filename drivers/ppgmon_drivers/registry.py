@@ -31,7 +31,7 @@ class DriverType:
     summary: str
     options_type: type[BaseModel]
     make: Callable[[str, Any], Driver]
-    """Is given the address and the checked options. It must not block."""
+    """Is given the address and the checked options. It must not open the device."""
     measures: Literal["pulse", "noise"] = "pulse"
     protocol: type[Protocol[Any]] | None = None
     configuration_only: bool = True

@@ -176,7 +176,9 @@ def test_the_service_refuses_what_a_gateway_may_not_do(tmp_path, caplog):
         (_, good), *_ = counting(began_s, 1)
         no_rate, future = Frame(Kind.PPG, began_s, 0, good.values), counting(began_s + 999, 1)[0]
         with talking(site, token) as ask:
-            assert ask(HELLO) is None
+            assert ask(HELLO | {"devices": [claim | {"id": "new", "simulated": True}]}) is None
+            new = site.http.put("/devices/new/owner", json={"worker": "w2"}).json()
+            assert new["origin"] == "gateway" and site.http.get("/workers/w2").json()["simulated"]
             batch = messages.pack([("band", no_rate), future, ("other", good), ("band", good)])
             assert ask(batch) is None
             assert "cut short" in ask(batch[:-1])
@@ -204,7 +206,6 @@ def test_the_command_spools_out_of_reach_and_survives_a_kill(tmp_path):
     (tmp_path / "cab.toml").write_text(
         f'name = "cab"\nurl = "{site.url}"\ntoken = "{token}"\ndata_dir = "{tmp_path}/cab"\n'
         f'[[devices]]\nid = "probe"\ndriver = "modbus-noise"\naddress = "{tmp_path}/port"\n'
-        '[[devices]]\nid = "sim"\ndriver = "simulator"\n'
     )
     command = [
         sys.executable,
@@ -241,8 +242,6 @@ def test_the_command_spools_out_of_reach_and_survives_a_kill(tmp_path):
             frames = stored(site, "w", Kind.NOISE_DBA)
             assert sum(frame.start_s < killed_s - 0.5 for frame in frames) == kept
             assert values(site, "w", Kind.NOISE_DBA)[:kept] == pytest.approx([88] * kept)
-            sim = site.http.get("/devices/sim").json()
-            assert (sim["origin"], sim["simulated"], sim["worker"]) == ("gateway", True, None)
             assert (
                 site.http.get("/system").json()["devices"]["gateways"]["cab"]["dropped_frames"] == 0
             )

@@ -5,7 +5,9 @@ import errno
 import gc
 import os
 import termios
+import time
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -117,6 +119,23 @@ def test_silence_is_noticed_and_the_link_made_again(bluez, monkeypatch):
         assert oximeter.connections > 1 and oximeter.gadget.heard.count(b"\xf2") > 1
 
     asyncio.run(scenario())
+
+
+def test_a_stall_of_this_box_is_not_taken_for_the_devices_silence(tmp_path, monkeypatch):
+    skipped_s = [0]
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + skipped_s[0], time=time.time)
+    for module in ("hardware", "links.base"):
+        monkeypatch.setattr(f"ppgmon_drivers.{module}.time", clock)
+
+    async def scenario(address):
+        async with running("modbus-noise", address) as driver:
+            await until(lambda: driver.status.connected)
+            skipped_s[0] = 60
+            await until(lambda: len(driver.seen) >= 2)
+            assert driver.status.connected and driver.status.reconnects == 0
+
+    with SerialSocket(tmp_path / "port", gadgets.ModbusProbe()) as socket:
+        asyncio.run(scenario(socket.address))
 
 
 def test_a_bluetooth_service_that_dies_without_a_word_is_outlived(monkeypatch):

@@ -1,6 +1,7 @@
 """BlueZ as bleak sees it, on a D-Bus of the test's own, with gadgets for its devices."""
 
 import asyncio
+import select
 import subprocess
 import tempfile
 import threading
@@ -93,6 +94,11 @@ class BlueZ:
 
         asyncio.run_coroutine_threadsafe(call(), self._loop).result(10)
 
+    def _send(self, message):
+        # dbus-fast gives up on its socket when it is full, as it can be on a busy machine.
+        select.select([], [self._bus._sock], [], 30)
+        self._bus.send(message)
+
     def _spawn(self, coroutine):
         task = asyncio.create_task(coroutine)
         self._tasks.add(task)
@@ -134,14 +140,14 @@ class BlueZ:
     def _export(self, path, interface, properties):
         self.objects[path] = (interface, properties)
         body = [path, {interface: variants(properties)}]
-        self._bus.send(Message.new_signal("/", OBJECTS, "InterfacesAdded", "oa{sa{sv}}", body))
+        self._send(Message.new_signal("/", OBJECTS, "InterfacesAdded", "oa{sa{sv}}", body))
 
     def _change(self, path, **changes):
         interface, properties = self.objects[path]
         properties.update(changes)
         body = [interface, variants(changes), []]
         standard = "org.freedesktop.DBus.Properties"
-        self._bus.send(Message.new_signal(path, standard, "PropertiesChanged", "sa{sv}as", body))
+        self._send(Message.new_signal(path, standard, "PropertiesChanged", "sa{sv}as", body))
 
     def _link_up(self, peripheral):
         peripheral.connected, peripheral.up_s = True, time.monotonic()
@@ -169,13 +175,13 @@ class BlueZ:
         for path in sorted(self.objects, reverse=True):
             if path.startswith(f"{peripheral.path}/"):
                 body = [path, [self.objects.pop(path)[0]]]
-                self._bus.send(Message.new_signal("/", OBJECTS, "InterfacesRemoved", "oas", body))
+                self._send(Message.new_signal("/", OBJECTS, "InterfacesRemoved", "oas", body))
 
     async def _connect(self, call, peripheral):
         await asyncio.sleep(self.connect_s)
         self.connecting.remove(peripheral.adapter)
         self._link_up(peripheral)
-        self._bus.send(Message.new_method_return(call))
+        self._send(Message.new_method_return(call))
 
     def _called(self, call):
         if call.message_type is not MessageType.METHOD_CALL:

@@ -292,7 +292,7 @@ class ModbusProbe(Gadget):
     driver, streaming, echo = "modbus-noise", False, False
 
     def answer(self, data):
-        if data != bytes.fromhex("010300000001840a"):
+        if not data.endswith(bytes.fromhex("010300000001840a")):
             return []
         return [(SERIAL, (data if self.echo else b"") + bytes.fromhex("0103020370b950"))]  # 88.0
 

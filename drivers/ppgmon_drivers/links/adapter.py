@@ -80,7 +80,8 @@ class Adapter:
         if self._scanning is None or self._scanning.done():
             self._scanning = asyncio.create_task(self._scan_for_wanted())
         try:
-            return await asyncio.wait_for(found, timeout_s)
+            async with asyncio.timeout(timeout_s):
+                return await found
         except TimeoutError:
             return await self._left_connected(address.upper())
         finally:
@@ -114,7 +115,8 @@ class Adapter:
                     async with BleakScanner(self._seen, bluez={"adapter": self.name}):
                         with suppress(TimeoutError):
                             if self._wanted:
-                                await asyncio.wait_for(self._end_turn.wait(), SCAN_TURN_S)
+                                async with asyncio.timeout(SCAN_TURN_S):
+                                    await self._end_turn.wait()
         except Exception as error:
             for found in self._wanted:
                 if not found.done():

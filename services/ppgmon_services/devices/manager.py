@@ -99,6 +99,10 @@ class Devices(Part):
         self._refused[device_id] += 1
         self._refusals[device_id] = (time.monotonic(), why)
 
+    def restart(self) -> None:
+        """On the event loop. Fresh drivers take their time from the clock as it is now."""
+        self._running = {key: now._replace(setup=None) for key, now in self._running.items()}
+
     async def scan(self, seconds: float) -> "Scan":
         """Callers share a scan that is under way: each one keeps devices from connecting."""
         from ppgmon_drivers.scan import scan

@@ -63,7 +63,7 @@ class Runner:
             await asyncio.sleep(RESTART_S)
 
     async def _drive(self) -> None:
-        driver = self._make()
+        driver = await asyncio.to_thread(self._make)  # it may have a library to import
         if isinstance(driver, Hardware):
             driver.clock = self._clock
         self.status = driver.status

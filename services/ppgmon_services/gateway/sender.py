@@ -52,6 +52,7 @@ class Gateway:
         self._unspooled: list[tuple[str, Frame]] = []
         self._spooled = asyncio.Event()
         self._problem: str | None = None
+        self._hello = _hello(settings).model_dump_json()
         self._retry_s = RETRY_S[0]
         self._ssl = None
         if settings.url.scheme == "https":
@@ -65,7 +66,8 @@ class Gateway:
                 forwarding = tasks.create_task(self._forward_for_ever())
                 while not stop.is_set():
                     with suppress(TimeoutError):
-                        await asyncio.wait_for(stop.wait(), SPOOL_EVERY_S)
+                        async with asyncio.timeout(SPOOL_EVERY_S):
+                            await stop.wait()
                     await self._save()
                 forwarding.cancel()
             await asyncio.gather(*(runner.stopped() for runner in self._runners.values()))
@@ -130,7 +132,7 @@ class Gateway:
             self._retry_s = min(2 * self._retry_s, RETRY_S[1])
 
     async def _forward(self, socket: ClientConnection) -> None:
-        await _ask(socket, self._hello().model_dump_json())
+        await _ask(socket, self._hello)
         await self._report(socket)
         self._tell(None)
         report_at_s = time.monotonic() + REPORT_EVERY_S
@@ -140,27 +142,14 @@ class Gateway:
                 await _ask(socket, messages.pack(batch.frames))
                 await asyncio.to_thread(self.spool.remove_through, batch.last_seq)
             else:
+                # Not wait_for, which in Python 3.11 can swallow the cancellation that stops us.
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._spooled.wait(), REPORT_EVERY_S)
+                    async with asyncio.timeout(REPORT_EVERY_S):
+                        await self._spooled.wait()
             self._retry_s = RETRY_S[0]
             if time.monotonic() >= report_at_s:
                 await self._report(socket)
                 report_at_s = time.monotonic() + REPORT_EVERY_S
-
-    def _hello(self) -> Hello:
-        devices = []
-        for table in self._settings.devices:
-            kind = driver_type(table.driver)
-            devices.append(
-                Announced(
-                    id=table.id,
-                    driver=table.driver,
-                    address=table.address,
-                    measures=kind.measures,
-                    simulated=kind.create(table.address, table.options).simulated,
-                )
-            )
-        return Hello(version=messages.VERSION, gateway=self._settings.name, devices=devices)
 
     async def _report(self, socket: ClientConnection) -> None:
         """The answer to a report comes at once, so it also tells the service's time."""
@@ -188,6 +177,22 @@ class Gateway:
         elif problem != self._problem:
             log.warning("%s; spooling meanwhile", problem)
         self._problem = problem
+
+
+def _hello(settings: GatewaySettings) -> Hello:
+    devices = []
+    for table in settings.devices:
+        kind = driver_type(table.driver)
+        devices.append(
+            Announced(
+                id=table.id,
+                driver=table.driver,
+                address=table.address,
+                measures=kind.measures,
+                simulated=kind.create(table.address, table.options).simulated,
+            )
+        )
+    return Hello(version=messages.VERSION, gateway=settings.name, devices=devices)
 
 
 async def _ask(socket: ClientConnection, message: str | bytes) -> Answer:
