@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any
@@ -28,11 +28,17 @@ from ppgmon_services.monitor.pipeline import LocalPipeline, Pipeline
 from ppgmon_services.monitor.shifts import Shifts
 from ppgmon_services.monitor.threads import Threads
 from ppgmon_services.names import zone_of
+from ppgmon_services.operations.clock import BoxClock
+from ppgmon_services.operations.conditions import Conditions
+from ppgmon_services.operations.disk import Disk
+from ppgmon_services.operations.signs_of_life import SignsOfLife
+from ppgmon_services.operations.timekeeper import Timekeeper
 from ppgmon_services.privacy.erasure import Eraser
 from ppgmon_services.privacy.retention import Retention
 from ppgmon_services.safety.parts import Safety
 from ppgmon_services.storage.database import Database
 from ppgmon_services.storage.folder import DataFolder
+from ppgmon_services.storage.history.spool import STOP_WAIT_S
 from ppgmon_services.storage.history.sqlite import SqliteStore
 from ppgmon_services.storage.history.store import Store
 from ppgmon_services.storage.journal import Entry
@@ -41,6 +47,8 @@ from ppgmon_services.times import HOUR_S, MINUTE_S, Clock
 log = logging.getLogger(__name__)
 
 SETTLE_S = 5.0
+PRUNE_FIRST_S = 5 * MINUTE_S  # a box that has just booted has other work
+PRUNE_EVERY_S = HOUR_S
 _PART_RESTART_S = 5
 
 
@@ -55,9 +63,10 @@ class Service:
     """
 
     def __init__(
-        self, settings: Settings, *, clock: Clock = time.time, passive: bool = False
+        self, settings: Settings, *, clock: Clock | None = None, passive: bool = False
     ) -> None:
-        self.settings, self.clock, self.passive = settings, clock, passive
+        self.settings, self.passive = settings, passive
+        self.clock = clock or (time.time if settings.operations.trust_clock else BoxClock())
         self.engine_settings = EngineSettings(**settings.engine.model_dump())
         self.folder = DataFolder(settings.data_dir)
         self.folder.acquire()
@@ -70,18 +79,21 @@ class Service:
     def _assemble(self) -> None:
         settings, keep = self.settings, self.settings.retention
         self.database = database = Database(self.folder.state)
+        # First, so that no part reads the clock before it knows the last time on disk.
+        keepers = [Timekeeper(self, self.clock)] if isinstance(self.clock, BoxClock) else []
         self.live = Live()
         self.hub = hub = Hub(database, self.clock, lambda worker_id: worker_id in self.crew)
         self.crew: Crew = Crew(database, hub.worker_changed)
         self.shifts = Shifts(database, self.clock, hub.worker_changed)
         self.feed = Feed(database, self.live, self.crew, self.shifts)
         self.history = History(database, self._open_store(), keep.history_days)
-        self.pipeline: Pipeline = LocalPipeline(
+        self.pipeline: Pipeline = self._join_cluster() or LocalPipeline(
             self.folder.journal,
             self.engine_settings,
             keep.waveform_days,
-            hub.checkpoints(),
+            hub.checkpoints,
             self.deliver,
+            self.clock,
         )
         self.credentials = Credentials(database, self.crew, self.clock, settings.admin_token)
         self.audit = Audit(database, self.crew, self.clock, keep.audit_days)
@@ -95,6 +107,8 @@ class Service:
         hub.parts += [self.devices.book, self.devices]
         self.eraser = Eraser(self)
         hub.parts += [self.eraser, Retention(self)]
+        self.disk = Disk(self)
+        hub.parts += [*keepers, self.disk, Conditions(self), SignsOfLife(settings.operations, hub)]
         # Each further part is made here, kept as an attribute and added to hub.parts.
         hub.parts.append(self.pipeline)
         hub.load()
@@ -122,6 +136,7 @@ class Service:
 
     async def store(self, entries: Sequence[Entry], *, patient: bool = False) -> int:
         entries = self.eraser.still_known(entries)
+        self.disk.check_room(entries)
         return await asyncio.wrap_future(self.pipeline.submit(entries, patient=patient))
 
     def deliver(self, messages: Sequence[Message]) -> None:
@@ -139,11 +154,22 @@ class Service:
         return {name: status for name, status in parts.items() if status}
 
     def prune(self) -> None:
+        """By the time that has surely passed, so that a wrong clock deletes nothing."""
+        clock = self.clock
+        now_s = clock.review().proven_s if isinstance(clock, BoxClock) else clock()
         for part in self.hub.parts:
             try:
-                part.prune(self.clock())
+                part.prune(now_s)
             except Exception:
                 log.exception("retention failed for %s", part.name)
+
+    async def in_thread(self, work: Callable[[], None]) -> None:
+        """Cancelling waits for the work, so that a shutdown cannot close the files under it."""
+        task = asyncio.create_task(asyncio.to_thread(work))
+        try:
+            await asyncio.shield(task)
+        finally:
+            await asyncio.wait([task])
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -152,7 +178,7 @@ class Service:
         try:
             if not self.passive:
                 await asyncio.to_thread(compile_kernels)
-            threads.start("history", spool.run, spool.stop)
+            threads.start("history", spool.run, spool.stop, STOP_WAIT_S)
             threads.start("hub", partial(self.hub.run, ticking=not self.passive), self.hub.stop)
             self.pipeline.start()
             if not self.passive:
@@ -174,10 +200,17 @@ class Service:
         self.folder.release()
 
     async def _prune_hourly(self) -> None:
-        await asyncio.sleep(5 * MINUTE_S)  # a box that has just booted has other work
+        await asyncio.sleep(PRUNE_FIRST_S)
         while True:
-            await asyncio.to_thread(self.prune)
-            await asyncio.sleep(HOUR_S)
+            await self.in_thread(self.prune)
+            await asyncio.sleep(PRUNE_EVERY_S)
+
+    def _join_cluster(self) -> Pipeline | None:
+        if self.settings.cluster is None:
+            return None
+        from ppgmon_services.cluster.pipeline import ClusterPipeline  # needs the extra
+
+        return ClusterPipeline(self, self.settings.cluster)
 
     def _open_store(self) -> Store:
         if self.settings.influxdb is None:

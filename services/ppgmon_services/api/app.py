@@ -16,6 +16,7 @@ from ppgmon_services.api.headers import SecurityHeaders
 from ppgmon_services.api.limits import BodyLimit, RateLimit
 from ppgmon_services.api.trail import Trail
 from ppgmon_services.dashboard.mount import mount_dashboard
+from ppgmon_services.operations import metrics
 from ppgmon_services.service import Service
 
 _ERRORS: dict[int | str, dict[str, Any]] = {
@@ -64,5 +65,6 @@ def create_app(service: Service) -> FastAPI:
     for module in pkgutil.iter_modules(routes.__path__, f"{routes.__name__}."):
         router = importlib.import_module(module.name).router
         app.include_router(router, prefix=PREFIX, dependencies=[bearer], responses=_ERRORS)
+    app.include_router(metrics.router)
     mount_dashboard(app)
     return app

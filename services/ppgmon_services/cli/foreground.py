@@ -1,21 +1,51 @@
 """Runs a service in the foreground until it is told to stop."""
 
 import logging
+import os
 import signal
 import sys
 from collections.abc import Callable
+from importlib.metadata import version
 
 from ppgmon_services.api.server import Server
+from ppgmon_services.operations.logs import start_logging
+from ppgmon_services.operations.signs_of_life import notify_systemd
 from ppgmon_services.service import Service
+
+log = logging.getLogger(__name__)
+
+_TICKS_A_LOOK = 10  # the server ticks ten times a second
+
+
+class _Foreground(Server):
+    """Also stops when a backup waits to be put in place, which happens only at a start."""
+
+    asked_to_stop = False
+
+    async def on_tick(self, counter: int) -> bool:
+        restore = counter % _TICKS_A_LOOK == 0 and self._service.folder.restore_waits
+        return await super().on_tick(counter) or restore
 
 
 def run_service(service: Service, on_ready: Callable[[str], None]) -> None:
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
-    server = Server(service, on_ready)
-    print("Starting. The first start compiles the analysis, which takes a while.", file=sys.stderr)
+    def ready(url: str) -> None:
+        notify_systemd("READY=1")
+        on_ready(url)
+
+    def stop(*_: object) -> None:
+        server.should_exit = server.asked_to_stop = True
+
+    start_logging()
+    server = _Foreground(service, ready)
+    log.info("Starting ppgmon %s. A first start compiles for a while.", version("ppgmon"))
     # uvicorn raises the signal again once it has shut down; being asked to stop is no failure.
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: setattr(server, "should_exit", True))
+        signal.signal(number, stop)
     server.run()
     if not server.started:
         sys.exit(1)
+    if not server.asked_to_stop:
+        log.info("Restarting on a restored backup.")
+        sys.stdout.flush()
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+    log.info("Stopped.")

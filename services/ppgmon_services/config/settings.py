@@ -11,9 +11,11 @@ from pydantic import Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 
 from ppgmon.errors import InputError
+from ppgmon_services.config.cluster import Cluster
 from ppgmon_services.config.core import Engine, InfluxDB, Retention, Site
 from ppgmon_services.config.devices import SiteDevices
 from ppgmon_services.config.limits import Limits
+from ppgmon_services.config.operations import Operations
 from ppgmon_services.config.safety import Alerts, Noise, Rules
 from ppgmon_services.config.section import Section
 from ppgmon_services.config.webhooks import Phone, Webhook
@@ -35,6 +37,8 @@ class Settings(Section):
     webhooks: tuple[Webhook, ...] = ()
     phones: tuple[Phone, ...] = ()
     devices: SiteDevices = ()
+    operations: Operations = Operations()
+    cluster: Cluster | None = None
     # Each further part adds its table here.
 
 

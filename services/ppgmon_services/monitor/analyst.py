@@ -19,11 +19,13 @@ from ppgmon_services.monitor.messages import Checkpoint, Message
 from ppgmon_services.monitor.stream import Work
 from ppgmon_services.monitor.track import WindowJob
 from ppgmon_services.storage.journal import Entry, Journal
+from ppgmon_services.times import Clock
 
 MAX_WINDOWS = 1000
 MAX_WINDOWS_EACH = 64
 _KEPT_IN_MEMORY = 16  # an owner's further frames are read back from the journal
 _REST_AFTER_S = 300
+_LIVE_S = 60  # older data is a backfill, which nobody is waiting to see
 
 
 class Analyst:
@@ -33,6 +35,7 @@ class Analyst:
         settings: EngineSettings,
         checkpoints: Mapping[str, str],
         deliver: Callable[[Sequence[Message]], None],
+        clock: Clock = time.time,
     ) -> None:
         self.backlog = 0
         """Frames in the journal that have not been analysed."""
@@ -51,11 +54,12 @@ class Analyst:
         self._in_hand: set[str] = set()
         self._active: set[str] = set()
         self._stopping = False
-        self._last_seq = journal.last_seq()
-        self.done_seq = min(int(checkpoints.get(NO_WORKER, 0)), self._last_seq)
+        self._clock = clock
+        self._awaited: dict[str, tuple[int, float]] = {}  # one live frame each, and when it came
+        self.done_seq = int(checkpoints.get(NO_WORKER, 0))
         """Every entry up to this one has been analysed."""
-        for lane in self._lanes.values():
-            lane.seq = min(lane.seq, self._last_seq)  # the journal may have been removed
+        journal.skip_to(max([self.done_seq, *(lane.seq for lane in self._lanes.values())]))
+        self._last_seq = journal.last_seq()
         for seq, owner in journal.owners_after(self.done_seq):
             if seq > (lane := self._lane(owner)).seq:
                 self._enqueue(lane, seq)
@@ -66,7 +70,15 @@ class Analyst:
                 lane = self._lane(entry.owner)
                 self._enqueue(lane, entry if len(lane.waiting) < _KEPT_IN_MEMORY else entry.seq)
                 self._last_seq = entry.seq
+                if entry.owner not in self._awaited and self._clock() - entry.frame.end_s < _LIVE_S:
+                    self._awaited[entry.owner] = entry.seq, time.monotonic()
             self._changed.notify_all()
+
+    def lag_s(self) -> float:
+        """How long live data has been waiting for its results, skipped windows included."""
+        with self._changed:
+            now_s = time.monotonic()
+            return now_s - min((came_s for _, came_s in self._awaited.values()), default=now_s)
 
     def wait_for(self, owner: str | None, timeout_s: float) -> bool:
         """Whether the hub has, in time, all results of an owner's frames so far.
@@ -83,6 +95,7 @@ class Analyst:
         with self._changed:
             self._changed.wait_for(lambda: owner not in self._in_hand)
             self._behind.pop(owner, None)
+            self._awaited.pop(owner, None)
             if lane := self._lanes.pop(owner, None):
                 self.backlog -= len(lane.waiting)
                 lane.waiting.clear()
@@ -178,11 +191,17 @@ class Analyst:
         return lane, item
 
     def _take(self, lane: Lane, item: Entry | int) -> list[Message]:
-        entry = self._journal.get(item) if isinstance(item, int) else item
-        if entry is None:
-            return []
         room = self._computing < MAX_WINDOWS and lane.computing < MAX_WINDOWS_EACH
-        return self._start_jobs(lane, lane.take(entry, room=room))
+        try:
+            entry = self._journal.get(item) if isinstance(item, int) else item
+            if entry is None:
+                return []
+            lane.leave_future(entry.frame, self._clock())
+            work = lane.take(entry, room=room)
+        except Exception as error:  # a damaged record would otherwise end every restart too
+            lane.seq = _seq(item)
+            work = lane.fault(error)
+        return self._start_jobs(lane, work)
 
     def _start_jobs(self, lane: Lane, work: Work) -> list[Message]:
         self._computing += len(work.jobs)
@@ -204,6 +223,10 @@ class Analyst:
             for owner, lane in lanes.items():
                 if lane.owed_s and owner not in forgotten:
                     self._behind[owner] = lane
+                    continue
+                self._behind.pop(owner, None)
+                if owner in self._awaited and self._awaited[owner][0] <= lane.seq:
+                    del self._awaited[owner]
             self._active |= self._in_hand
             self.backlog -= frames
             self.done_seq, self._in_hand = done_seq, set()

@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 import threading
+import time
 from collections.abc import Callable, Sequence
 
 from ppgmon_services.monitor.messages import Checkpoint, Message
@@ -29,6 +30,8 @@ class Hub:
         """Messages and ticks skipped because a part raised on them."""
         self.stalled = ""
         """Why the last commit failed, while it is being tried again."""
+        self.turned_s = time.monotonic()
+        """When the hub's thread last came round."""
         self._database = database
         self._clock = clock
         self._is_worker = is_worker
@@ -104,6 +107,7 @@ class Hub:
                 self._changed.wait_for(self._due, COMMIT_EVERY_S)
                 stopping = self._stopping
                 batch, self._waiting = batch + self._waiting, []
+            self.turned_s = time.monotonic()
             try:
                 self.commit(batch, tick=ticking and not stopping)
             except sqlite3.OperationalError as error:

@@ -9,20 +9,22 @@ from dataclasses import replace
 from ppgmon import EngineSettings
 from ppgmon.records import Reason, Vitals, Window
 from ppgmon_drivers.frames import Frame, Kind
+from ppgmon_services.errors import UnavailableError
 from ppgmon_services.monitor.messages import Checkpoint, Fault, Readings, Results
-from ppgmon_services.monitor.stream import Stream, Work
+from ppgmon_services.monitor.stream import Recorded, Stream, Work
 from ppgmon_services.monitor.track import WindowJob
-from ppgmon_services.storage.journal import Entry, Journal
+from ppgmon_services.storage.journal import Entry
 
 log = logging.getLogger(__name__)
 
 _RATE_RANGE_BPM = (30, 220)
 _SAME_TIME_S = 5
+_WRONGLY_AHEAD_S = 120
 
 
 class Lane:
     def __init__(
-        self, owner: str, journal: Journal, settings: EngineSettings, checkpoint: str | None = None
+        self, owner: str, journal: Recorded, settings: EngineSettings, checkpoint: str | None = None
     ) -> None:
         saved = json.loads(checkpoint) if checkpoint else {}
         self.owner = owner
@@ -34,6 +36,7 @@ class Lane:
             for kind in (Kind.PPG, Kind.INTERVAL_MS)
         }
         self._device_rate_s = 0.0
+        self._context_s = settings.memory_s + settings.hop_s  # a replay starts on a hop
 
     @property
     def computing(self) -> int:
@@ -44,6 +47,19 @@ class Lane:
         """How much signal waits to be replayed. Never zero while any does."""
         spans = (span for stream in self._streams.values() for span in stream.owed)
         return sum(max(span.end_s - span.start_s, 1) for span in spans)
+
+    def needed_from_s(self, *, to_go_on: bool) -> float:
+        """Where the signal starts that a replay would read, or also a restart at the head."""
+        streams = self._streams.values()
+        starts_s = [span.start_s for stream in streams for span in stream.owed]
+        starts_s += [self._streams[Kind.PPG].head_s] * to_go_on
+        return min(starts_s, default=math.inf) - self._context_s
+
+    def leave_future(self, frame: Frame, now_s: float) -> None:
+        """Once a clock that ran ahead is put right, live samples must not count as late ones."""
+        stream = self._streams.get(frame.kind)
+        if stream and stream.head_s > max(frame.end_s, now_s) + _WRONGLY_AHEAD_S:
+            stream.start_afresh()
 
     def checkpoint(self) -> Checkpoint:
         states = {kind: stream.state() for kind, stream in self._streams.items() if stream.head_s}
@@ -57,9 +73,11 @@ class Lane:
             return Work([Readings(self.owner, frame, entry.quiet)])
         try:
             work = self._streams[frame.kind].take(entry, room=room)
+        except UnavailableError:
+            raise  # no fault of the samples: the caller goes back to the last checkpoint
         except Exception as error:
             self._streams[frame.kind].abandon(replay=False)
-            return self._fault(error)
+            return self.fault(error)
         if frame.kind is Kind.INTERVAL_MS and abs(frame.end_s - self._device_rate_s) < _SAME_TIME_S:
             # The device's own rate already fills the vitals.
             work.messages = [replace(m, vitals=()) for m in work.messages if isinstance(m, Results)]
@@ -69,14 +87,16 @@ class Lane:
         stream = next(stream for stream in self._streams.values() if stream.owed)
         try:
             return stream.catch_up()
+        except UnavailableError:
+            raise
         except Exception as error:
             stream.abandon(replay=True)
-            return self._fault(error)
+            return self.fault(error)
 
     def finish(self, entry: Entry, job: WindowJob, outcome: Window | Exception) -> Work:
         self._streams[entry.frame.kind].computing_s.remove(job.time_s)
         if isinstance(outcome, Exception):
-            return self._fault(outcome)
+            return self.fault(outcome)
         source, time_s = entry.frame.source, job.time_s
         return Work([Results(self.owner, source, time_s, time_s, entry.quiet, windows=(outcome,))])
 
@@ -93,7 +113,7 @@ class Lane:
         span_s = frame.start_s, frame.end_s
         return Work([Results(self.owner, frame.source, *span_s, entry.quiet, _rate_rows(frame))])
 
-    def _fault(self, error: Exception) -> Work:
+    def fault(self, error: Exception) -> Work:
         log.error("the engine of %s raised", self.owner, exc_info=error)
         return Work([Fault(self.owner, type(error).__name__)])
 

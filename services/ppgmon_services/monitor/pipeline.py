@@ -9,12 +9,14 @@ from typing import Any
 from ppgmon import EngineSettings
 from ppgmon_services.errors import UnavailableError
 from ppgmon_services.monitor.analyst import Analyst
+from ppgmon_services.monitor.hub import NO_WORKER
 from ppgmon_services.monitor.intake import Intake
+from ppgmon_services.monitor.lane import Lane
 from ppgmon_services.monitor.messages import Message
 from ppgmon_services.monitor.part import Part
 from ppgmon_services.monitor.threads import Threads
 from ppgmon_services.storage.journal import Entry, Journal
-from ppgmon_services.times import DAY_S
+from ppgmon_services.times import DAY_S, Clock
 
 MAX_BACKLOG_FRAMES = 2_000_000
 
@@ -40,6 +42,14 @@ class Pipeline(Part, ABC):
     def wait_for(self, owner: str | None, timeout_s: float) -> bool:
         """Whether the results of the frames accepted so far were delivered in time."""
 
+    def lag_s(self) -> float:
+        """How long live data has been waiting for its results."""
+        return 0.0
+
+    def shed(self, size_bytes: float) -> int:
+        """Free about this much disk by dropping raw waveform, and say how many frames went."""
+        return 0
+
 
 class LocalPipeline(Pipeline):
     journal: Journal
@@ -49,12 +59,14 @@ class LocalPipeline(Pipeline):
         path: Path,
         settings: EngineSettings,
         keep_days: float,
-        checkpoints: Mapping[str, str],
+        checkpoints: Callable[[], Mapping[str, str]],
         deliver: Callable[[Sequence[Message]], None],
+        clock: Clock,
     ) -> None:
         self.journal = Journal(path)
-        self.analyst = Analyst(self.journal, settings, checkpoints, deliver)
+        self.analyst = Analyst(self.journal, settings, checkpoints(), deliver, clock)
         self.intake = Intake(self.journal, self.analyst.add)
+        self._settings, self._checkpoints = settings, checkpoints
         self._keep_s = keep_days * DAY_S
         self._threads = Threads()
 
@@ -84,9 +96,16 @@ class LocalPipeline(Pipeline):
         }
 
     def prune(self, now_s: float) -> None:
-        spared = set(self.analyst.status()["workers_behind"])
-        if self.journal.prune(now_s - self._keep_s, self.analyst.done_seq, spared):
+        if self.journal.prune(now_s - self._keep_s, *self._needed(to_go_on=False)):
             self.journal.database.reclaim()
+
+    def lag_s(self) -> float:
+        return self.analyst.lag_s()
+
+    def shed(self, size_bytes: float) -> int:
+        if dropped := self.journal.shed(size_bytes, *self._needed(to_go_on=True)):
+            self.journal.database.reclaim()
+        return dropped
 
     def erase(self, worker_id: str) -> list[str]:
         self.intake.submit([]).result()  # whatever was on its way in is erased too
@@ -94,3 +113,10 @@ class LocalPipeline(Pipeline):
         self.journal.erase(worker_id)
         self.journal.database.reclaim()
         return []
+
+    def _needed(self, *, to_go_on: bool) -> tuple[int, dict[str, float]]:
+        """What a restart would read. Results that are not committed yet could still be lost."""
+        states = dict(self._checkpoints())
+        done_seq = int(states.pop(NO_WORKER, 0))
+        lanes = (Lane(owner, self.journal, self._settings, text) for owner, text in states.items())
+        return done_seq, {lane.owner: lane.needed_from_s(to_go_on=to_go_on) for lane in lanes}

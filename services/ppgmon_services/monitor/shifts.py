@@ -154,6 +154,14 @@ class Shifts(Part):
                 self._end(shift, shift.last_data_s or shift.lapses_s, None)
                 self._changed(shift.worker)
 
+    def clock_set_back(self, now_s: float) -> None:
+        """An open shift that a wrong clock dated in the future carries on from now."""
+        for shift in list(self._latest.values()):
+            if shift.end_s is None and shift.last_known_s > now_s:
+                shift.start_s, shift.last_data_s = min(shift.start_s, now_s), now_s
+                self._save(shift)
+                self._changed(shift.worker)
+
     def export(self, worker_id: str) -> dict[str, Any]:
         everything = worker_id, 0, float("inf")
         return {table: self._overlapping(table, *everything) for table in ("shifts", "breaks")}

@@ -7,18 +7,26 @@ span is replayed from the journal when there is time.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from ppgmon import EngineSettings
 from ppgmon_drivers.frames import Kind
 from ppgmon_services.monitor.messages import Message, Results, Superseded
 from ppgmon_services.monitor.track import Output, Run, Track, WindowJob, continues
-from ppgmon_services.storage.journal import Entry, Journal
+from ppgmon_services.storage.journal import Entry
 
 _SLICE_S = 120  # of signal replayed between turns of the live work
 _SCAN_SLICE = 1000
 _EPSILON_S = 1e-4  # above the rounding of Unix times, below any sample
 _BEFORE_WINDOW_S = 0.05  # over a sample at any rate, so the frame that closed it is replayed
+
+
+class Recorded(Protocol):
+    """What a replay reads: the journal, or a cluster's stream."""
+
+    def between(self, owner: str, kind: Kind, start_s: float, end_s: float) -> Iterator[Entry]: ...
+
+    def backwards(self, owner: str, kind: Kind, from_s: float) -> Iterator[Entry]: ...
 
 
 @dataclass(slots=True)
@@ -45,7 +53,7 @@ class Stream:
         self,
         owner: str,
         kind: Kind,
-        journal: Journal,
+        journal: Recorded,
         settings: EngineSettings,
         saved: dict[str, Any] | None = None,
     ) -> None:
@@ -91,6 +99,9 @@ class Stream:
     def rest(self) -> None:
         """Free the engine. The next frame rebuilds it from the journal."""
         self._track = None
+
+    def start_afresh(self) -> None:
+        self.head_s, self._track, self._run, self._replay, self.owed = 0.0, None, None, None, []
 
     def abandon(self, *, replay: bool) -> None:
         """After a fault: drop what raised, and do not feed it the same samples again."""

@@ -12,18 +12,25 @@ _EXIT_SOFTWARE = 70
 
 class Threads:
     def __init__(self) -> None:
-        self._running: list[tuple[threading.Thread, Callable[[], None]]] = []
+        self._running: list[tuple[threading.Thread, Callable[[], None], float | None]] = []
 
-    def start(self, name: str, run: Callable[[], None], stop: Callable[[], None]) -> None:
+    def start(
+        self,
+        name: str,
+        run: Callable[[], None],
+        stop: Callable[[], None],
+        wait_s: float | None = None,
+    ) -> None:
+        """With ``wait_s``, a thread that takes longer than that to stop is left behind."""
         thread = threading.Thread(target=_run_or_exit, args=(run,), name=name, daemon=True)
-        self._running.append((thread, stop))
+        self._running.append((thread, stop, wait_s))
         thread.start()
 
     def stop(self) -> None:
         while self._running:
-            thread, stop = self._running.pop()
+            thread, stop, wait_s = self._running.pop()
             stop()
-            thread.join()
+            thread.join(wait_s)
 
 
 def _run_or_exit(run: Callable[[], None]) -> None:

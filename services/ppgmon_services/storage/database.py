@@ -13,6 +13,8 @@ Parameters: TypeAlias = Sequence[Any] | Mapping[str, Any]
 
 STATE_MIGRATIONS = Path(__file__).with_name("migrations")
 _WAL_LIMIT_BYTES = 16 << 20
+_VACUUM_PAGES = 500
+_READER_WAIT_MS, _BUSY_WAIT_MS = 250, 5000
 
 
 def migration_scripts(folder: Path) -> dict[int, Path]:
@@ -115,9 +117,20 @@ class Database:
 
     def reclaim(self) -> None:
         """Hand freed pages back to the file system, and empty the log of deleted rows."""
+        # In steps: writers get their turns, and a nearly full disk gains room as it goes.
+        while free_pages := self.query("PRAGMA freelist_count")[0][0]:
+            with self.lock:
+                self._writer.executescript(f"PRAGMA incremental_vacuum({_VACUUM_PAGES})")
+                self._writer.execute("PRAGMA wal_checkpoint(PASSIVE)")
+            if self.query("PRAGMA freelist_count")[0][0] >= free_pages:
+                break
         with self.lock:
-            self._writer.executescript("PRAGMA incremental_vacuum")
-            self._writer.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            # Waiting for a long reader, such as a backup, would hold up every writer.
+            self._writer.execute(f"PRAGMA busy_timeout = {_READER_WAIT_MS}")
+            try:
+                self._writer.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            finally:
+                self._writer.execute(f"PRAGMA busy_timeout = {_BUSY_WAIT_MS}")
 
     def close(self) -> None:
         with self.lock:

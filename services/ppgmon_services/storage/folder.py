@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import time
 from pathlib import Path
 
 from ppgmon_services.errors import ConflictError
@@ -15,12 +16,25 @@ class FolderInUseError(ConflictError):
     """Another ppgmon holds the folder."""
 
 
+def sync(path: Path) -> None:
+    """Make a file's content, or a folder's names, outlast a power cut."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 class DataFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.state = path / "state.db"
         self.journal = path / "journal.db"
         self.history = path / "history.db"
+        self.databases = self.state, self.journal, self.history
+        self.restoring = path / "restoring"
+        """A checked backup, which replaces the databases when the folder is next taken."""
+        self._moving_in = path / "restoring-now"
         self._address = path / "service.json"
         self._descriptor: int | None = None
 
@@ -30,9 +44,8 @@ class DataFolder:
         descriptor = os.open(self.path, os.O_RDONLY)
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            refuse_newer(self.state, STATE_MIGRATIONS)
-            refuse_newer(self.journal, journal.MIGRATIONS)
-            refuse_newer(self.history, sqlite.MIGRATIONS)
+            self._finish_restore()
+            self.refuse_newer()
         except BaseException as error:
             os.close(descriptor)
             if isinstance(error, BlockingIOError):
@@ -42,6 +55,19 @@ class DataFolder:
             raise
         self._descriptor = descriptor
         self._address.unlink(missing_ok=True)
+
+    def refuse_newer(self) -> None:
+        refuse_newer(self.state, STATE_MIGRATIONS)
+        refuse_newer(self.journal, journal.MIGRATIONS)
+        refuse_newer(self.history, sqlite.MIGRATIONS)
+
+    @property
+    def restore_waits(self) -> bool:
+        return self.restoring.exists() or self._moving_in.exists()
+
+    def set_aside(self) -> list[Path]:
+        """The folders that hold what restores have replaced."""
+        return sorted(self.path.glob("replaced-*"))
 
     def release(self) -> None:
         if self._descriptor is not None:
@@ -62,3 +88,26 @@ class DataFolder:
         except FileNotFoundError:
             return None
         return found["url"], found["token"]
+
+    def _finish_restore(self) -> None:
+        """Only renames, in an order that a power cut at any point leaves ready to go on with."""
+        if self.restoring.exists():
+            old = self.restoring / "old"
+            old.mkdir(mode=0o700, exist_ok=True)
+            for database in self.databases:
+                for path in list(self.path.glob(f"{database.name}*")):
+                    path.rename(old / path.name)
+            sync(old)
+            self.restoring.rename(self._moving_in)
+            sync(self.path)
+        if self._moving_in.exists():
+            for path in list(self._moving_in.glob("*.db")):
+                path.rename(self.path / path.name)
+            old = self._moving_in / "old"
+            if old.exists() and any(old.iterdir()):
+                stamp = time.strftime("%Y%m%d-%H%M%S", time.gmtime())
+                old.rename(self.path / f"replaced-{stamp}-{os.urandom(2).hex()}")
+            elif old.exists():
+                old.rmdir()
+            self._moving_in.rmdir()
+            sync(self.path)

@@ -2,7 +2,7 @@
 
 import math
 import sqlite3
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +20,7 @@ _PULSE_PIECE_S = 10  # long frames are stored in pieces, so that owners can take
 _READINGS_PIECE = 600
 _PAGE = 256
 _PRUNE_BATCH = 2000
+_SHED_BATCH = 100  # small, because on a full disk the log has little room to grow
 _SOUND = (Kind.NOISE_DBA, Kind.PEAK_DBC)
 
 
@@ -63,6 +64,13 @@ class Journal:
         rows = self.database.query("SELECT seq FROM sqlite_sequence WHERE name = 'frames'")
         return int(rows[0]["seq"]) if rows else 0
 
+    def skip_to(self, seq: int) -> None:
+        """Never give out a number that a checkpoint has seen, even if its record was lost."""
+        if seq > self.last_seq():
+            with self.database.transaction() as connection:
+                connection.execute("DELETE FROM sqlite_sequence WHERE name = 'frames'")
+                connection.execute("INSERT INTO sqlite_sequence VALUES ('frames', ?)", (seq,))
+
     def between(self, owner: str, kind: Kind, start_s: float, end_s: float) -> Iterator[Entry]:
         """The entries that reach into the span, in order of time."""
         rows = self._at_or_before(owner, kind, start_s, 1)
@@ -81,15 +89,30 @@ class Journal:
             yield from map(_entry, rows)
             from_s = math.nextafter(rows[-1]["start_s"], -math.inf)
 
-    def prune(self, before_s: float, up_to_seq: int, spared: Container[str] = ()) -> int:
+    def prune(
+        self, before_s: float, up_to_seq: int, needed_from_s: Mapping[str, float] | None = None
+    ) -> int:
         """Delete frames that ended before a time, except those that analysis still needs."""
         deleted = 0
         for owner in self.database.distinct("frames", "owner"):
-            for kind in () if owner in spared else Kind:
+            until_s = min(before_s, (needed_from_s or {}).get(owner, math.inf))
+            for kind in Kind:
                 deleted += self._delete(
                     "owner = ? AND kind = ? AND start_s < ? AND end_s < ? AND seq <= ?",
-                    (owner, kind, before_s, before_s, up_to_seq),
+                    (owner, kind, until_s, until_s, up_to_seq),
                 )
+        return deleted
+
+    def shed(self, size_bytes: float, up_to_seq: int, needed_from_s: Mapping[str, float]) -> int:
+        """Delete about this much waveform, oldest first, of what analysis no longer needs."""
+        deleted = 0
+        while size_bytes > 0 and (rows := self._oldest_waveform(up_to_seq, needed_from_s)):
+            with self.database.transaction() as connection:
+                for row in rows:
+                    if size_bytes > 0:
+                        connection.execute("DELETE FROM frames WHERE seq = ?", (row["seq"],))
+                        size_bytes, deleted = size_bytes - row["size"], deleted + 1
+                self._ends_s.clear()
         return deleted
 
     def erase(self, owner: str) -> int:
@@ -110,6 +133,18 @@ class Journal:
             total += count
             if count < _PRUNE_BATCH:
                 return total
+
+    def _oldest_waveform(
+        self, up_to_seq: int, needed_from_s: Mapping[str, float]
+    ) -> list[sqlite3.Row]:
+        rows: list[sqlite3.Row] = []
+        for owner, until_s in needed_from_s.items():
+            rows += self.database.query(
+                "SELECT seq, start_s, length(body) AS size FROM frames WHERE owner = ? AND kind = ?"
+                " AND start_s < ? AND end_s < ? AND seq <= ? ORDER BY start_s LIMIT ?",
+                (owner, Kind.PPG, until_s, until_s, up_to_seq, _SHED_BATCH),
+            )
+        return sorted(rows, key=lambda row: row["start_s"])[:_SHED_BATCH]
 
     def _at_or_before(self, owner: str, kind: Kind, time_s: float, limit: int) -> list[sqlite3.Row]:
         return self.database.query(

@@ -1,6 +1,5 @@
 """The state of the box."""
 
-import shutil
 from typing import Any
 
 from fastapi import APIRouter, Request
@@ -21,5 +20,4 @@ async def site(request: Request, service: TheService, _: Viewer) -> dict[str, An
 @router.get("/system")
 def system(service: TheService, _: Operator) -> dict[str, Any]:
     """Backlogs, counts and failures of each part, and the disk."""
-    disk = shutil.disk_usage(service.folder.path)
-    return {"disk": {"free_bytes": disk.free, "total_bytes": disk.total}} | service.status()
+    return service.status()

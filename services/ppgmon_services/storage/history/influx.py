@@ -1,6 +1,7 @@
 """History in InfluxDB: written by the 2.x API or by 1.x's ``/write``, read with InfluxQL."""
 
 import json
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from http import HTTPStatus
@@ -29,6 +30,8 @@ _REMEDIES: Mapping[int, str] = {
     HTTPStatus.FORBIDDEN: "check the token's rights",
     HTTPStatus.NOT_FOUND: "check influxdb.bucket and influxdb.org",
 }
+_PING_TIMEOUT_S = 2.0
+_FRESH_S = 1.0
 _SPAN = "time >= $start AND time <= $end"
 
 
@@ -40,6 +43,7 @@ class InfluxStore(Store):
         self._client: Any = None
         self._version = ""
         self._v1 = False
+        self._answered_s = 0.0
 
     def write(self, points: Sequence[Point]) -> None:
         lines = "\n".join(map(_line, points)).encode()
@@ -81,6 +85,10 @@ class InfluxStore(Store):
             statement = f'DELETE FROM "{table}" WHERE {whose}{_SPAN}'
             self._query(client, statement, _bound(worker or "", start_ms, end_ms))
 
+    def check(self) -> None:
+        """Raise StoreUnavailableError unless the server answers, and lets us read the bucket."""
+        self.read("", "vitals", ["heart_rate_bpm"], 0, 0, 1)
+
     def describe(self) -> str:
         return f"InfluxDB {self._version}".strip()
 
@@ -113,7 +121,12 @@ class InfluxStore(Store):
     @contextmanager
     def _connected(self) -> Iterator[Any]:
         try:
-            yield self._client or self._connect()
+            client = self._client
+            # A query may rightly be slow, but a ping is not: it finds a hung server out early.
+            if client is not None and time.monotonic() - self._answered_s > _FRESH_S:
+                self._ping(client)
+            yield client or self._connect()
+            self._answered_s = time.monotonic()
         except ApiException as error:
             cause = f"{error.status} {error.message or error.reason}".strip()
             if error.status in _REJECTED:
@@ -130,7 +143,7 @@ class InfluxStore(Store):
 
     def _connect(self) -> Any:
         with self._new_client(basic=False) as probe:
-            self._version = _call(probe, "GET", "/ping", {}).headers.get("X-Influxdb-Version", "")
+            self._version = self._ping(probe).headers.get("X-Influxdb-Version", "")
         self._v1 = self._settings.api == "v1" or (
             self._settings.api == "auto" and self._version.lstrip("v").startswith("1.")
         )
@@ -139,6 +152,12 @@ class InfluxStore(Store):
             self._create_database(client)
         self._client = client
         return client
+
+    def _ping(self, client: Any) -> Any:
+        timeout_ms = round(min(self._settings.timeout_s, _PING_TIMEOUT_S) * 1000)
+        answer = _call(client, "GET", "/ping", {}, timeout_ms=timeout_ms)
+        answer.drain_conn()
+        return answer
 
     def _new_client(self, *, basic: bool) -> Any:
         token = self._settings.token
@@ -159,7 +178,12 @@ class InfluxStore(Store):
 
 
 def _call(
-    client: Any, method: str, path: str, query: dict[str, str], body: bytes | None = None
+    client: Any,
+    method: str,
+    path: str,
+    query: dict[str, str],
+    body: bytes | None = None,
+    timeout_ms: int | None = None,
 ) -> Any:
     return client.api_client.call_api(
         path,
@@ -168,6 +192,7 @@ def _call(
         header_params={"Content-Type": "text/plain; charset=utf-8"},
         body=b"" if body is None and method == "POST" else body,
         _preload_content=False,
+        _request_timeout=timeout_ms,
         _return_http_data_only=True,
     )
 

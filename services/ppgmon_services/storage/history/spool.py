@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import sqlite3
 import threading
 from collections.abc import Sequence
@@ -18,6 +19,8 @@ log = logging.getLogger(__name__)
 
 DRAIN_EVERY_S = 5.0
 """Larger, rarer writes spare an SD card. A query drains the spool first."""
+STOP_WAIT_S = 2.0
+"""A shutdown waits no longer for the store. What is left is sent after the next start."""
 MAX_ITEMS = 5_000_000
 """An item is about a second of one worker. Beyond this the oldest are dropped, and counted."""
 _BATCH_ITEMS = 1000
@@ -95,6 +98,9 @@ class Spool:
             if not self.failure:
                 log.warning("history waits on disk: %s", error)
             self.failure = str(error)
+        except sqlite3.ProgrammingError:
+            if not self._stopping:  # otherwise shutdown gave up on a hung store, and closed up
+                raise
         else:
             self.failure = ""
 
@@ -149,4 +155,5 @@ class Spool:
     def _count_rejection(self, error: RejectedError) -> None:
         self.rejected += 1
         if self.rejected.bit_count() == 1:  # ever more rarely, so the log cannot flood
-            log.warning("the history store rejected an item (%d so far): %s", self.rejected, error)
+            cause = re.sub(r"'.*'", "a point", str(error), flags=re.DOTALL)  # it quotes values
+            log.warning("the history store rejected an item (%d so far): %s", self.rejected, cause)
