@@ -75,11 +75,7 @@ class Eraser(Part):
 
     async def run(self) -> None:
         while True:
-            resuming = asyncio.create_task(asyncio.to_thread(self.resume))
-            try:
-                await asyncio.shield(resuming)
-            finally:  # the files must not be closed under it
-                await asyncio.wait([resuming])
+            await self._service.in_thread(self.resume)
             await asyncio.sleep(RETRY_S)
 
     def worker_changed(self, worker_id: str) -> None:
@@ -113,6 +109,8 @@ class Eraser(Part):
                 kept = kept + self._erase_stores(worker_id)
             kept = kept + self._rewrite_files()
             complete = not self._is_owed(worker_id) and not self._owed(_REWRITE)
+        for folder in self._service.folder.set_aside():
+            kept.append(f"{folder.name}: a restore set this copy aside; delete it when you can.")
         kept.append("Backups and exports made earlier: ppgmon cannot reach them.")
         return Erased(worker=worker_id, complete=complete, kept=kept)
 
