@@ -1,0 +1,13 @@
+"""Gateways, engines and the hub as separate processes on NATS JetStream.
+
+    gateway ─▶ leaf node: "site" ─▶ hub: admission ─▶ "frames" ─▶ engines ─▶ "results" ─▶ hub
+
+Nothing else imports this package unless ``[cluster]`` is configured.
+"""
+
+from importlib.util import find_spec
+
+from ppgmon.errors import InputError
+
+if find_spec("nats") is None:
+    raise InputError("a cluster needs nats-py: pip install 'ppgmon[cluster]'")

@@ -1,0 +1,109 @@
+"""An engine process: holds its share of the partitions, and keeps nothing on its own disk."""
+
+import asyncio
+import logging
+import secrets
+import socket
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+from ppgmon_services.cluster import layout
+from ppgmon_services.cluster.link import TROUBLE, Link, together
+from ppgmon_services.cluster.partition import Partition
+from ppgmon_services.cluster.roll import Presence, Roll, share
+from ppgmon_services.config.cluster import Cluster
+from ppgmon_services.errors import UnavailableError
+
+log = logging.getLogger(__name__)
+
+USER = "engine"
+LEAVE_WITHIN_S = 8.0
+"""After that the others take over as from a crash, which also loses nothing."""
+PLAN_READ_EVERY_S = 5.0
+_ABSENT_AFTER_BEATS = 8  # just before its pins lapse, so that the others are already asking
+
+
+class EngineProcess:
+    def __init__(self, cluster: Cluster) -> None:
+        self.name = f"{socket.gethostname()}-{secrets.token_hex(3)}"
+        self._link = Link(cluster.servers, USER, cluster.password, cluster.ca_file)
+        self._analysis = ThreadPoolExecutor(1, "analysis")
+        self._running: dict[Partition, asyncio.Task[None]] = {}
+        self._leaving = False
+
+    async def run(self, stop: asyncio.Event) -> None:
+        work = asyncio.create_task(
+            together(self._link.run(), self._link.keep_trying("join the cluster", self._serve))
+        )
+        stopped = asyncio.create_task(stop.wait())
+        await asyncio.wait([work, stopped], return_when=asyncio.FIRST_COMPLETED)
+        self._leaving = True
+        for partition in self._running:
+            partition.leaving = True
+        with suppress(*TROUBLE):
+            await self._announce()
+        if self._running:
+            await asyncio.wait(self._running.values(), timeout=LEAVE_WITHIN_S)
+        work.cancel()
+        with suppress(asyncio.CancelledError):
+            await work
+
+    async def _serve(self) -> None:
+        plan, roll = await layout.read_plan(self._link.jetstream()), Roll()
+        subscription = await self._link.client.subscribe(layout.ENGINES_SUBJECT, cb=roll.hear)
+        log.info("engine %s joins; there are %d partitions", self.name, plan.partitions)
+        try:
+            await together(self._keep_share(plan, roll), self._watch_plan(plan))
+        finally:
+            for task in self._running.values():
+                task.cancel()
+            self._running = {}
+            with suppress(*TROUBLE):
+                await subscription.unsubscribe()
+
+    async def _keep_share(self, plan: layout.Plan, roll: Roll) -> None:
+        client = self._link.client
+        await self._announce()
+        await asyncio.sleep(2 * plan.beat_s)  # to hear the others before taking anything
+        while self._link.client is client:
+            if not self._leaving:
+                names = {self.name, *roll.alive(_ABSENT_AFTER_BEATS * plan.beat_s)}
+                self._adjust(plan, share(self.name, names, plan.partitions))
+            await self._announce()
+            await asyncio.sleep(plan.beat_s)
+        raise UnavailableError("the connection was closed")
+
+    async def _watch_plan(self, plan: layout.Plan) -> None:
+        found = plan
+        while found == plan:
+            await asyncio.sleep(PLAN_READ_EVERY_S)
+            with suppress(*TROUBLE):
+                found = await layout.read_plan(self._link.jetstream())
+        raise UnavailableError("the hub's settings have changed")
+
+    def _adjust(self, plan: layout.Plan, wanted: int) -> None:
+        """Below its share an engine asks for every partition, and gets those that are free."""
+        for partition, task in list(self._running.items()):
+            if task.done():
+                del self._running[partition]
+                task.result()  # a fault in the program ends the process, and the others take over
+        held = self._held()
+        if len(held) >= wanted:
+            for partition in self._running.keys() - held[:wanted]:
+                partition.leaving = True
+            return
+        for number in set(range(plan.partitions)) - {each.number for each in self._running}:
+            partition = Partition(number, self._link, plan, self._analysis)
+            self._running[partition] = asyncio.create_task(partition.run())
+
+    def _held(self) -> list[Partition]:
+        """Longest held first: giving up the others costs the least replay."""
+        held = (each for each in self._running if each.held and not each.leaving)
+        return sorted(held, key=lambda partition: partition.claimed_s)
+
+    async def _announce(self) -> None:
+        numbers = sorted(partition.number for partition in self._held())
+        presence = Presence(name=self.name, partitions=numbers, leaving=self._leaving)
+        if self._link.client.is_connected:
+            body = presence.model_dump_json().encode()
+            await self._link.client.publish(layout.ENGINES_SUBJECT, body)

@@ -1,0 +1,137 @@
+"""One connection to NATS that never gives up, and the loop that work on it runs in."""
+
+import asyncio
+import logging
+import ssl
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+import nats.errors
+from nats.aio.client import Client
+from nats.js import JetStreamContext
+from nats.js.api import Header, PubAck
+from nats.js.errors import APIError
+from pydantic import AnyUrl, SecretStr
+
+from ppgmon.errors import InputError
+from ppgmon_services.errors import UnavailableError
+
+log = logging.getLogger(__name__)
+
+TROUBLE = (nats.errors.Error, OSError, UnavailableError)
+"""What an absent server or stream raises, a timeout included."""
+RETRY_S = 0.5
+ANSWER_WITHIN_S = 2.0
+PUBLISH_WITHIN_S = 15.0
+"""Long enough for the servers to elect a new leader."""
+WRONG_LAST_SEQUENCE = 10071
+_PING_EVERY_S, _PINGS_MISSED = 3, 3
+
+
+class Link:
+    def __init__(
+        self,
+        servers: Sequence[AnyUrl],
+        user: str,
+        password: SecretStr | None,
+        ca_file: Path | None,
+        *,
+        answer_within_s: float = ANSWER_WITHIN_S,
+    ) -> None:
+        self.client = Client()
+        self.problem = "not connected yet"
+        """Why it is not connected, while it is not."""
+        self._user, self._answer_within_s = user, answer_within_s
+        self._options: dict[str, Any] = {"servers": list(map(str, servers)), "name": user}
+        if password is not None:
+            self._options |= {"user": user, "password": password.get_secret_value()}
+        if ca_file or any(server.scheme == "tls" for server in servers):
+            # With the handshake first, no greeting can talk the client out of TLS.
+            self._options |= {"tls": _trusting(ca_file), "tls_handshake_first": True}
+
+    def jetstream(self, domain: str | None = None) -> JetStreamContext:
+        return self.client.jetstream(domain=domain, timeout=self._answer_within_s)
+
+    async def run(self) -> None:
+        """The client reconnects by itself, except after some refusals, which close it."""
+        while True:
+            self.client = client = Client()
+            try:
+                await client.connect(
+                    max_reconnect_attempts=-1,
+                    reconnect_time_wait=1,
+                    ping_interval=_PING_EVERY_S,
+                    max_outstanding_pings=_PINGS_MISSED,
+                    error_cb=self._note,
+                    **self._options,
+                )
+                while not client.is_closed:
+                    await asyncio.sleep(RETRY_S)
+            except TROUBLE as error:
+                await self._note(error)
+            finally:
+                with suppress(*TROUBLE):
+                    async with asyncio.timeout(RETRY_S):
+                        await client.close()
+            await asyncio.sleep(RETRY_S)
+
+    async def keep_trying(self, what: str, work: Callable[[], Awaitable[None]]) -> None:
+        """Begin the work again after each failure, until it returns. Says each cause once."""
+        said = ""
+        while True:
+            while not self.client.is_connected:
+                await asyncio.sleep(RETRY_S / 10)
+            try:
+                return await work()
+            except TROUBLE as error:
+                if said != (said := describe(error)):
+                    log.warning("cannot %s (%s); trying again", what, said)
+            await asyncio.sleep(RETRY_S)
+
+    async def publish(
+        self, subject: str, body: bytes, message_id: str, headers: dict[str, str] | None = None
+    ) -> PubAck:
+        """Until the stream has it. The id makes the server drop a try that was one too many."""
+        headers = {Header.MSG_ID.value: message_id, **(headers or {})}
+        loop = asyncio.get_running_loop()
+        deadline_s = loop.time() + PUBLISH_WITHIN_S
+        while True:
+            try:
+                return await self.jetstream().publish(subject, body, headers=headers)
+            except TROUBLE as error:
+                final = isinstance(error, APIError) and error.err_code == WRONG_LAST_SEQUENCE
+                if final or loop.time() > deadline_s:
+                    raise
+            await asyncio.sleep(RETRY_S)
+
+    async def _note(self, error: Exception) -> None:
+        if self.problem != (problem := describe(error)):
+            log.warning("NATS, as the user %s: %s", self._user, problem)
+        self.problem = problem
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, APIError):
+        return error.description or "JetStream does not answer"
+    return str(error).removeprefix("nats: ") or "no answer"
+
+
+async def together(*work: Coroutine[Any, Any, None]) -> NoReturn:
+    """Run endless loops until one fails. Unlike a task group, this raises that error bare."""
+    tasks = [asyncio.create_task(each) for each in work]
+    try:
+        await asyncio.gather(*tasks)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+    raise AssertionError("an endless loop ended")
+
+
+def _trusting(ca_file: Path | None) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        raise InputError(f"{ca_file} holds no certificate: {error.strerror}") from None

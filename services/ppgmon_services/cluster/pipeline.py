@@ -1,0 +1,238 @@
+"""The hub's side of a cluster: frames out to the stream, results in from the engines."""
+
+import asyncio
+import hashlib
+import logging
+import secrets
+import sqlite3
+import threading
+import time
+from collections.abc import Coroutine, Sequence
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
+from typing import Any
+
+from ppgmon_services.cluster import layout, wire
+from ppgmon_services.cluster.journal import StreamJournal
+from ppgmon_services.cluster.keys import Keys
+from ppgmon_services.cluster.link import TROUBLE, Link, describe, together
+from ppgmon_services.cluster.progress import Progress
+from ppgmon_services.cluster.reader import Reader
+from ppgmon_services.cluster.results import ResultsReader
+from ppgmon_services.cluster.roll import Roll
+from ppgmon_services.cluster.sites import SiteReader
+from ppgmon_services.config.cluster import Cluster
+from ppgmon_services.errors import UnavailableError
+from ppgmon_services.monitor.intake import Intake
+from ppgmon_services.monitor.messages import Fault
+from ppgmon_services.monitor.pipeline import Pipeline
+from ppgmon_services.monitor.threads import Threads
+from ppgmon_services.names import zone_of
+from ppgmon_services.service import Service
+from ppgmon_services.storage.journal import Entry
+from ppgmon_services.times import DAY_S
+
+log = logging.getLogger(__name__)
+
+USER = "hub"
+PROBE_EVERY_S = 0.5
+SAVE_EVERY_S = 10.0
+"""After a crash, the server's own dropping of repeats covers the spans that were not saved."""
+READY_WITHIN_S = 5.0
+_IN_FLIGHT = 256
+
+
+class ClusterPipeline(Pipeline):
+    """NATS is spoken on a loop of its own, which outlives the server's."""
+
+    journal: StreamJournal
+
+    def __init__(self, service: Service, cluster: Cluster) -> None:
+        self._service, self._cluster = service, cluster
+        self._keep_s = service.settings.retention.waveform_days * DAY_S
+        self._link = Link(cluster.servers, USER, cluster.password, cluster.ca_file)
+        self._sites = [SiteReader(service, cluster, site) for site in cluster.sites]
+        self._loop = asyncio.new_event_loop()
+        self._keys, self._progress, self._roll = Keys(service.database), Progress(), Roll()
+        reader = Reader(self._link, self._loop)
+        self.journal = StreamJournal(service.folder.journal, self._keys, reader, self._publish)
+        self._intake = Intake(self.journal, lambda _: None)
+        self._results = ResultsReader(self._link, service, self._keys, self._progress)
+        self._threads = Threads()
+        self._ready, self._stopping = threading.Event(), asyncio.Event()
+        self._plan: layout.Plan | None = None
+        self._manned_s = self._started_s = time.monotonic()
+        self._refused: set[str] = set()
+        self._stranded: set[str] = set()
+
+    def start(self) -> None:
+        self._manned_s = self._started_s = time.monotonic()
+        self._threads.start("cluster", self._run_loop, self._stop_loop)
+        self._threads.start("journal", self._intake.run, self._intake.stop)
+
+    def stop(self) -> None:
+        self._threads.stop()
+        self._save_keys()
+        self.journal.close()
+
+    async def run(self) -> None:
+        """Frames from the sites are admitted on the service's loop, like any others."""
+        if self._sites:
+            await together(*(site.run() for site in self._sites))
+
+    def submit(self, entries: Sequence[Entry], *, patient: bool) -> Future[int]:
+        return self._intake.submit(entries, patient=patient)
+
+    def wait_for(self, owner: str | None, timeout_s: float) -> bool:
+        key = owner and self._keys.key(owner)
+        return bool(owner and not key) or self._progress.wait_for(key, timeout_s)
+
+    def lag_s(self) -> float:
+        return self._progress.lag_s()
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "workers_waiting": len(self._progress.waiting()),
+            "workers_behind": sorted(filter(None, map(self._keys.owner, self._progress.behind()))),
+            "accepted_values": self._intake.accepted_values,
+            "repeated_values": self._intake.repeated_values,
+            "refused_frames": self._intake.refused_frames,
+            "failure": self._failure(),
+            "engines": self._roll.alive(self._cluster.takeover_s),
+            "sites": {site.name: site.status() for site in self._sites},
+        }
+
+    def prune(self, now_s: float) -> None:
+        """The stream drops its own old frames."""
+        self._keys.forget_before(now_s - self._keep_s)
+        if self.journal.prune(now_s - self._keep_s, self.journal.last_seq()):
+            self.journal.database.reclaim()
+
+    def erase(self, worker_id: str) -> list[str]:
+        with suppress(UnavailableError):
+            self._intake.submit([]).result()  # whatever was on its way in is erased too
+        had_frames = self._keys.key(worker_id) is not None
+        self._keys.erase(worker_id)
+        self.journal.erase(worker_id)
+        self.journal.database.reclaim()
+        try:
+            self._call(self._purge())
+        except UnavailableError:
+            return ["Raw samples: NATS is not answering; they are purged as soon as it does."]
+        return ["NATS: purged frames may stay in its files until it rewrites them."] * had_frames
+
+    def _failure(self) -> str | None:
+        if not self._link.client.is_connected:
+            return f"NATS is out of reach: {self._link.problem}"
+        return None if self._ready.is_set() else "the streams are not ready; see the log"
+
+    def _call(self, work: Coroutine[Any, Any, None]) -> None:
+        """From another thread. A hub that has just started is given a moment to connect."""
+        self._ready.wait(self._started_s + READY_WITHIN_S - time.monotonic())
+        if failure := self._failure():
+            work.close()
+            raise UnavailableError(failure)
+        try:
+            asyncio.run_coroutine_threadsafe(work, self._loop).result()
+        except (*TROUBLE, CancelledError) as error:
+            raise UnavailableError(f"NATS did not take it: {describe(error)}") from error
+
+    def _publish(self, entries: Sequence[Entry]) -> None:
+        messages = []
+        for entry in entries:
+            key, frame = self._keys.key(entry.owner) or "", entry.frame
+            body = wire.encode_entry(entry, watched=self._service.live.watched(entry.owner))
+            subject = layout.inbound(key, frame.kind, layout.slot_of(frame.kind, frame.start_s))
+            digest = hashlib.blake2b(body[wire.FRAME_AT :], key=key.encode(), digest_size=12)
+            messages.append((key, subject, body, digest.hexdigest()))
+        try:
+            for first in range(0, len(messages), _IN_FLIGHT):
+                self._call(self._send(messages[first : first + _IN_FLIGHT]))
+        except UnavailableError:
+            self._refused |= {key for key, *_ in messages}
+            raise
+
+    async def _send(self, messages: Sequence[tuple[str, str, bytes, str]]) -> None:
+        acks = await asyncio.gather(*(self._link.publish(*message[1:]) for message in messages))
+        self._progress.sent((key, ack.seq) for (key, *_), ack in zip(messages, acks, strict=True))
+
+    async def _purge(self) -> None:
+        for key in self._keys.to_purge():
+            await self._link.jetstream().purge_stream(layout.FRAMES, subject=layout.stored(key))
+            forget = layout.inbound(key, "all", layout.FORGET)
+            await self._link.publish(forget, b"", secrets.token_hex(8))
+            await asyncio.to_thread(self._keys.purged, key)
+
+    def _run_loop(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._until_stopped())
+
+    def _stop_loop(self) -> None:
+        self._loop.call_soon_threadsafe(self._stopping.set)
+
+    async def _until_stopped(self) -> None:
+        async with asyncio.TaskGroup() as group:
+            serving = self._link.keep_trying("use the streams", self._serve)
+            tasks = [group.create_task(w) for w in (self._link.run(), serving, self._keep_house())]
+            await self._stopping.wait()
+            for task in tasks:
+                task.cancel()
+
+    async def _serve(self) -> None:
+        jetstream, engine = self._link.jetstream(), self._service.engine_settings
+        plan = await layout.lay_out(jetstream, self._cluster, engine, self._keep_s)
+        if plan != self._plan:
+            try:
+                await asyncio.to_thread(self._keys.meet_stream, plan.stream_id)
+            except sqlite3.OperationalError as error:
+                raise UnavailableError(f"the state cannot be written: {error}") from error
+            last_seq = (await jetstream.stream_info(layout.FRAMES)).state.last_seq
+            self._progress.begin(last_seq, plan.partitions)
+            self._plan = plan
+        self._ready.set()
+        subscription = await self._link.client.subscribe(layout.ENGINES_SUBJECT, cb=self._roll.hear)
+        try:
+            await together(self._results.run(), self._keep_probing())
+        finally:
+            with suppress(*TROUBLE):
+                await subscription.unsubscribe()
+
+    async def _keep_probing(self) -> None:
+        while True:
+            await asyncio.gather(*map(self._probe, self._progress.probes_due()))
+            await asyncio.sleep(PROBE_EVERY_S)
+
+    async def _probe(self, partition: int) -> None:
+        subject = layout.probe_subject(partition)
+        ack = await self._link.publish(subject, b"", secrets.token_hex(8), layout.REPLACING)
+        self._progress.probed(partition, ack.seq)
+
+    async def _keep_house(self) -> None:
+        saved_s = time.monotonic()
+        while True:
+            await asyncio.sleep(PROBE_EVERY_S)
+            await self._report_outage()
+            if time.monotonic() - saved_s > SAVE_EVERY_S:
+                saved_s = time.monotonic()
+                await asyncio.to_thread(self._save_keys)
+                if not self._failure():
+                    with suppress(*TROUBLE, sqlite3.OperationalError):
+                        await self._purge()
+
+    def _save_keys(self) -> None:
+        try:
+            self._keys.save()
+        except sqlite3.OperationalError as error:
+            log.error("the index of the stream cannot be saved: %s", error)
+
+    async def _report_outage(self) -> None:
+        """With no engine in reach, each worker whose pulse goes unanalysed has a fault."""
+        now_s = time.monotonic()
+        if self._roll.alive(self._cluster.takeover_s):
+            self._manned_s, self._stranded, self._refused = now_s, set(), set()
+        elif now_s - self._manned_s > self._service.settings.operations.alert_after_s:
+            keys = (self._progress.waiting() | self._refused) - self._stranded
+            self._stranded |= keys
+            owners = filter(None, map(self._keys.owner, keys))
+            if faults := [Fault(each, "no engine") for each in owners if zone_of(each) is None]:
+                await asyncio.to_thread(self._service.deliver, faults)

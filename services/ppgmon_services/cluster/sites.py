@@ -1,0 +1,137 @@
+"""The hub's side of one site: takes what its leaf node holds, through the usual admission.
+
+Each site is a NATS account of its own, so whatever arrives on this connection is that site's,
+whatever it says. A site names devices, never workers: the hub knows who wore which and when.
+"""
+
+import asyncio
+import logging
+import sqlite3
+from collections import defaultdict
+from contextlib import suppress
+from typing import Any
+
+from nats.aio.msg import Msg
+from pydantic import ValidationError
+
+from ppgmon.errors import InputError
+from ppgmon_services.cluster import layout
+from ppgmon_services.cluster.link import TROUBLE, Link, together
+from ppgmon_services.cluster.pull import Delivery, in_order
+from ppgmon_services.config.cluster import Cluster
+from ppgmon_services.errors import UnavailableError
+from ppgmon_services.gateway import messages
+from ppgmon_services.gateway.messages import Answer, Hello, Report
+from ppgmon_services.gateway.receiver import MAX_GATEWAYS, Receiver
+from ppgmon_services.service import Service
+
+log = logging.getLogger(__name__)
+
+# An uplink may be slow: few messages under way, and long to wait for them.
+MAX_IN_HAND = 64
+ACK_WAIT_S = 120.0
+ANSWER_WITHIN_S = 10.0
+
+
+class SiteReader:
+    def __init__(self, service: Service, cluster: Cluster, site: str) -> None:
+        self.name = site
+        self._service = service
+        self._link = Link(
+            cluster.servers,
+            f"hub-{site}",
+            cluster.password,
+            cluster.ca_file,
+            answer_within_s=ANSWER_WITHIN_S,
+        )
+        self._receivers: dict[str, Receiver] = {}
+        self._connected = False
+        self._waiting = self._refused = 0
+        self._last_refusal: str | None = None
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "connected": self._connected,
+            "messages_waiting": self._waiting,
+            "refused_messages": self._refused,
+            "last_refusal": self._last_refusal,
+        }
+
+    async def run(self) -> None:
+        reading = self._link.keep_trying(f"read the site {self.name}", self._read)
+        await together(self._link.run(), reading)
+
+    async def _read(self) -> None:
+        stored = f"{layout.SITE_STORED}.>"
+        reports = await self._link.client.subscribe(f"{layout.SITE_REPORT}.*", cb=self._answer)
+        try:
+            async with in_order(
+                self._link,
+                layout.SITE,
+                stored,
+                most=MAX_IN_HAND,
+                ack_wait_s=ACK_WAIT_S,
+                domain=self.name,
+            ) as puller:
+                self._connected = True
+                while True:
+                    if deliveries := await puller.take(ACK_WAIT_S):
+                        await self._take(deliveries)
+                        await puller.ack(deliveries)
+                        self._waiting = deliveries[-1].message.metadata.num_pending
+        except sqlite3.OperationalError as error:
+            raise UnavailableError(f"the state cannot be written: {error}") from error
+        finally:
+            self._connected = False
+            with suppress(*TROUBLE):
+                await reports.unsubscribe()
+
+    async def _take(self, deliveries: list[Delivery]) -> None:
+        """What can never be stored is counted and passed, or it would block the rest."""
+        batches: defaultdict[Receiver, bytes] = defaultdict(bytes)
+        for delivery in deliveries:
+            subject, body = delivery.message.subject, delivery.message.data
+            gateway, _, what = subject.removeprefix(f"{layout.SITE_STORED}.").partition(".")
+            try:
+                if what == layout.HELLO:
+                    await self._greet(gateway, Hello.model_validate_json(body))
+                elif what == layout.BATCH:
+                    messages.unpack(body)
+                    batches[await self._receiver(gateway)] += body
+                else:
+                    raise InputError("a message is of an unknown kind; upgrade the hub")
+            except (InputError, ValidationError) as error:
+                self._refuse(error)
+        await asyncio.gather(*(receiver.take(batch) for receiver, batch in batches.items()))
+
+    async def _greet(self, gateway: str, hello: Hello) -> None:
+        for name in (gateway, *(device.id for device in hello.devices)):
+            layout.require_own(self.name, name)
+        hello = Hello(version=hello.version, gateway=gateway, devices=hello.devices)
+        receiver = await asyncio.to_thread(Receiver, self._service, hello)
+        if len(self._receivers) >= MAX_GATEWAYS:
+            self._receivers.clear()  # they are made again as needed
+        self._receivers[gateway] = receiver
+
+    async def _receiver(self, gateway: str) -> Receiver:
+        """After the hub's restart no hello comes, but the gateway's devices are known."""
+        if gateway not in self._receivers:
+            await self._greet(gateway, Hello(version=messages.VERSION, gateway=gateway, devices=[]))
+        return self._receivers[gateway]
+
+    async def _answer(self, message: Msg) -> None:
+        cause = None
+        try:
+            receiver = await self._receiver(message.subject.rpartition(".")[2])
+            receiver.report(Report.model_validate_json(message.data))
+        except (InputError, ValidationError) as error:
+            cause = self._refuse(error)
+        if message.reply:
+            answer = Answer(time_s=self._service.clock(), error=cause)
+            await self._link.client.publish(message.reply, answer.model_dump_json().encode())
+
+    def _refuse(self, error: InputError | ValidationError) -> str:
+        cause = str(error)[:300] if isinstance(error, InputError) else "a message is malformed"
+        log.warning("refused from the site %s: %s", self.name, cause)
+        self._refused, self._last_refusal = self._refused + 1, cause
+        return cause

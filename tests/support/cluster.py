@@ -1,0 +1,252 @@
+"""Real NATS servers on the shipped configurations, and ppgmon processes around them."""
+
+import json
+import multiprocessing
+import os
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from tests.support import faults
+from tests.support.needs import ROOT, program
+from tests.support.service import eventually, free_port
+
+DEPLOY = ROOT / "deploy" / "cluster"
+SITES = ("north", "south")
+_FORKS = multiprocessing.get_context("forkserver")  # preloaded by tests.support.faults
+
+
+def tool(name):
+    """A program that a Python package put beside the interpreter."""
+    beside = Path(sys.executable).with_name(name)
+    return str(beside) if beside.exists() else program(name)
+
+
+def read_env(path):
+    return dict(line.split("=", 1) for line in shlex.split(path.read_text()))
+
+
+def copy_deployment(folder):
+    """The hub's folder with its secrets, and a folder for each site as the manual sets it up."""
+    program("openssl")
+    hub = shutil.copytree(DEPLOY, folder / "hub", ignore=shutil.ignore_patterns("secrets"))
+    subprocess.run([hub / "make-secrets.sh", "localhost", *SITES], check=True, capture_output=True)
+    for site in SITES:
+        shutil.copytree(DEPLOY, folder / site, ignore=shutil.ignore_patterns("secrets"))
+        shutil.copytree(hub / "secrets" / "sites" / site, folder / site / "secrets")
+    return hub
+
+
+class NatsServer:
+    def __init__(self, folder, config, name, variables):
+        self.name, self.port, self.log = name, free_port(), folder / f"{name}.log"
+        self.url = f"tls://127.0.0.1:{self.port}"
+        self.store = folder / f"{name}-store"
+        self._folder, self._config = folder, config
+        self._variables = variables | {
+            "CLIENT_LISTEN": f'"127.0.0.1:{self.port}"',
+            "STORE_DIR": f'"{self.store}"',
+        }
+
+    def start(self):
+        with self.log.open("w") as log:
+            command = [tool("nats-server"), "--config", self._config]
+            self.process = subprocess.Popen(
+                command, cwd=self._folder, env=self._variables, stderr=log
+            )
+        eventually(lambda: self.process.poll() is not None or "is ready" in self.log.read_text())
+        assert self.process.poll() is None, self.log.read_text()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Uplink:
+    """A TCP relay that can be cut."""
+
+    def __init__(self, to_port):
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.port, self._to_port = self._listener.getsockname()[1], to_port
+        self._sockets, self._up = [], True
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def cut(self):
+        self._up = False
+        while self._sockets:
+            _hang_up(self._sockets.pop())
+
+    def restore(self):
+        self._up = True
+
+    def close(self):
+        self.cut()
+        _hang_up(self._listener)
+
+    def _accept(self):
+        with suppress(OSError):
+            while near := self._listener.accept()[0]:
+                self._sockets.append(near)
+                far = socket.socket()
+                self._sockets.append(far)
+                if self._up and far.connect_ex(("127.0.0.1", self._to_port)) == 0:
+                    for ends in ((near, far), (far, near)):
+                        threading.Thread(target=_relay, args=ends, daemon=True).start()
+                else:
+                    _hang_up(near)
+
+
+def _relay(source, sink):
+    with suppress(OSError):
+        while data := source.recv(1 << 16):
+            sink.sendall(data)
+    _hang_up(sink)
+
+
+def _hang_up(end):
+    with suppress(OSError):
+        end.shutdown(socket.SHUT_RDWR)
+    end.close()
+
+
+def _run(arguments, environment, log):
+    from ppgmon_services.cli.main import main
+
+    os.environ.update(environment)
+    with log.open("a") as file:
+        os.dup2(file.fileno(), sys.stderr.fileno())
+    sys.argv = ["ppgmon", *map(str, arguments)]
+    main()
+
+
+class Command:
+    """`ppgmon` with these arguments, as a process of its own."""
+
+    def __init__(self, arguments, environment, log):
+        self.log = log
+        log.touch()
+        self.process = _FORKS.Process(target=_run, args=(arguments, environment, log))
+        self.process.start()
+
+    def send(self, number):
+        os.kill(self.process.pid, number)
+
+    def stop(self):
+        self.send(signal.SIGTERM)
+        self.process.join(30)
+        return self.process.exitcode
+
+    def kill(self):
+        self.process.kill()
+        self.process.join()
+
+
+class Deployment(ExitStack):
+    """Everything it starts is killed when the block ends."""
+
+    def __init__(self, folder, servers=3, **cluster):
+        super().__init__()
+        self.folder, self._hub_folder = folder, copy_deployment(folder)
+        self.secrets = self._hub_folder / "secrets"
+        self.passwords = read_env(self.secrets / "nats.env")
+        self.leaf_ports = [free_port() for _ in range(servers)]
+        route_ports = [free_port() for _ in range(servers)]
+        if servers == 1:
+            self._drop_cluster_block()
+        self.servers = [
+            NatsServer(
+                self._hub_folder,
+                "nats.conf",
+                f"nats{index + 1}",
+                self.passwords
+                | {
+                    "SERVER_NAME": f"nats{index + 1}",
+                    "ROUTE_LISTEN": f'"127.0.0.1:{route_ports[index]}"',
+                    "LEAF_LISTEN": f'"127.0.0.1:{self.leaf_ports[index]}"',
+                    "ROUTES": json.dumps([f"nats://127.0.0.1:{port}" for port in route_ports]),
+                },
+            )
+            for index in range(servers)
+        ]
+        self.cluster = {
+            "servers": [server.url for server in self.servers],
+            "ca_file": str(self.secrets / "ca.pem"),
+            "replicas": servers,
+            "partitions": 4,
+            "waveform_gb": 0.2,
+        } | cluster
+        self.engines = []
+
+    def start_servers(self):
+        for server in self.servers:
+            server.start()
+            self.callback(server.kill)
+
+    def start_hub(self, **settings):
+        cluster = self.cluster | {"password": self.passwords["HUB_PASSWORD"]}
+        self.hub = self.enter_context(faults.Box(self.folder, cluster=cluster, **settings))
+        eventually(lambda: self.status()["failure"] is None, 60)
+        return self.hub
+
+    def start_engine(self):
+        cluster = self.cluster | {"password": self.passwords["ENGINE_PASSWORD"]}
+        log = self.folder / f"engine{len(self.engines)}.log"
+        engine = Command(["cluster", "engine"], {"PPGMON_CLUSTER": json.dumps(cluster)}, log)
+        self.engines.append(engine)
+        self.callback(engine.kill)
+        return engine
+
+    def running_engines(self):
+        return [engine for engine in self.engines if engine.process.is_alive()]
+
+    def start_leaf(self, site):
+        """The leaf node, and the uplink that it reaches the first server through."""
+        uplink, variables = Uplink(self.leaf_ports[0]), self.site_variables(site, "leaf")
+        self.callback(uplink.close)
+        url = json.loads(variables["HUB_URLS"])[0]
+        variables["HUB_URLS"] = json.dumps(
+            [url.replace("localhost:7422", f"127.0.0.1:{uplink.port}")]
+        )
+        leaf = NatsServer(self.folder / site, "leaf.conf", site, variables)
+        leaf.start()
+        self.callback(leaf.kill)
+        return leaf, uplink
+
+    def start_gateway(self, site, leaf, devices):
+        folder = self.folder / site
+        given = {"site": site, "name": f"{site}-shed", "url": leaf.url, "leaf_gb": 0.05}
+        given |= {"ca_file": str(folder / "secrets/leaf.pem"), "data_dir": str(folder / "spool")}
+        lines = [f"{key} = {json.dumps(value)}" for key, value in given.items()]
+        for device in devices:
+            lines += ["[[devices]]", *(f"{k} = {json.dumps(v)}" for k, v in device.items())]
+        (folder / "gateway.toml").write_text("\n".join(lines))
+        arguments = ["cluster", "gateway", "--config", folder / "gateway.toml"]
+        gateway = Command(arguments, self.site_variables(site, "gateway"), folder / "gateway.log")
+        self.callback(gateway.kill)
+        return gateway
+
+    def site_variables(self, site, part):
+        return read_env(self.folder / site / "secrets" / f"{part}.env")
+
+    def status(self):
+        return self.hub.status()["analysis"]
+
+    def shares(self):
+        """How many partitions each engine holds, if no two claim the same one."""
+        held = list(self.status()["engines"].values())
+        numbers = [number for each in held for number in each]
+        return sorted(map(len, held)) if len(numbers) == len(set(numbers)) else None
+
+    def wait_for_shares(self, *shares):
+        eventually(lambda: self.shares() == sorted(shares), 60)
+
+    def _drop_cluster_block(self):
+        path = self._hub_folder / "nats.conf"
+        before, _, rest = path.read_text().partition("\ncluster {")
+        path.write_text(before + rest.partition("\n}\n")[2])
