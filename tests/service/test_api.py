@@ -32,7 +32,7 @@ def site(tmp_path_factory):
         ({"start": iso(NOW_S + 3600)}, "in the future"),
         ({"start": "1970-01-01T00:00:05Z"}, "sender's clock"),
         ({"start": "2026-06-01T10:00:00"}, "start: .*timezone"),
-        ({"rate_hz": 0}, "rate_hz is 0"),
+        ({"rate_hz": 0}, "sample rate is 0"),
         ({"rate_hz": None}, "rate_hz is required"),
         ({"values": []}, "empty"),
         ({"values": [1, "2"]}, "values.1"),

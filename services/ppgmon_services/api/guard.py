@@ -68,7 +68,8 @@ class Guard:
         try:
             while identify() is not None:
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(changed.wait(), _RECHECK_S)
+                    async with asyncio.timeout(_RECHECK_S):
+                        await changed.wait()
                 changed.clear()
         finally:
             self._credentials.watchers.discard(wake)

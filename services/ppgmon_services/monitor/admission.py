@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ppgmon.errors import InputError
+from ppgmon.pulse.inputs import checked_rate
 from ppgmon_drivers.frames import Frame, Kind
 from ppgmon_services.times import HOUR_S, rfc3339
 
@@ -13,7 +14,6 @@ MAX_AHEAD_S = 60
 """Clocks differ a little. Data further ahead would shut out the real data when it came."""
 EARLIEST_S = 946_684_800  # 2000; a clock that was never set says 1970
 
-_PULSE_RATES_HZ = (25, 1000)
 _READING_RATES_HZ = (1 / MAX_SPAN_S, 1000)
 _VALUE_RANGES = {
     Kind.PPG: (-1e15, 1e15),
@@ -54,8 +54,10 @@ def _check_values(frame: Frame) -> None:
 
 
 def _check_times(frame: Frame, now_s: float) -> None:
-    if frame.kind is not Kind.INTERVAL_MS:
-        low_hz, high_hz = _PULSE_RATES_HZ if frame.kind is Kind.PPG else _READING_RATES_HZ
+    if frame.kind is Kind.PPG:
+        checked_rate(frame.rate_hz)
+    elif frame.kind is not Kind.INTERVAL_MS:
+        low_hz, high_hz = _READING_RATES_HZ
         if not low_hz * (1 - 1e-3) <= frame.rate_hz <= high_hz:
             raise InputError(
                 f"rate_hz is {frame.rate_hz:g}; {frame.kind} takes {low_hz:g} to {high_hz:g}"

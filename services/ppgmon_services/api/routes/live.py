@@ -95,7 +95,8 @@ async def _watch(socket: WebSocket, client: Subscription, service: Service) -> E
         client.tell({"type": "heartbeat", "worker": None, "time": rfc3339(service.clock())})
         _log_watching(socket, client, service)
         with suppress(TimeoutError):
-            await asyncio.wait_for(client.overflowed.wait(), HEARTBEAT_S)
+            async with asyncio.timeout(HEARTBEAT_S):
+                await client.overflowed.wait()
     return status.WS_1013_TRY_AGAIN_LATER, "too slow to keep up; connect again"
 
 

@@ -1,10 +1,11 @@
 """``ppgmon dose``: the noise exposure in a sound-level log."""
 
 import json
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from ppgmon_services.cli.recording_options import Source, reads_sound_log
 
 if TYPE_CHECKING:
     from ppgmon.exposure import SoundLog
@@ -22,18 +23,12 @@ _EU_TIERS = {
 
 
 @commands.command()
+@reads_sound_log
 def dose(
-    file: Annotated[Path, typer.Argument(help="A log of A-weighted sound levels.")],
-    column: Annotated[str | None, typer.Option(help="The column that holds the level.")] = None,
-    fs: Annotated[
-        float | None, typer.Option(metavar="HZ", help="Levels a second, if the log has no times.")
-    ] = None,
+    source: Source,
     nrr: Annotated[
         float | None,
         typer.Option(help="Also give the dose under a protector of this NRR, derated by half."),
-    ] = None,
-    timezone: Annotated[
-        str | None, typer.Option(help="The zone of the log's times and days.  [default: UTC]")
     ] = None,
     day_start_hour: Annotated[
         int, typer.Option(min=0, max=23, help="The hour at which a working day begins.")
@@ -41,19 +36,12 @@ def dose(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Give the noise dose in a sound-level log, under every scheme."""
-    from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
-
     from ppgmon.errors import InputError
     from ppgmon.exposure import WorkingDays, attenuation_db
-    from ppgmon_drivers.files import open_sound_log
 
-    try:
-        zone = ZoneInfo(timezone or "UTC")
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"unknown time zone {timezone!r}: use a name like Asia/Tokyo") from None
     if nrr is not None and not 0 <= nrr <= 50:
         raise InputError("--nrr must be from 0 to 50 dB")
-    recording = open_sound_log(file, fs_hz=fs, column=column, zone=zone if timezone else None)
+    recording, zone = source.open_sound(), source.options().zone
     log = _read(recording, attenuation_db("nrr_derated", nrr or 0))
     exposure = log.exposure()
     if not exposure.measured_s:
@@ -62,11 +50,9 @@ def dose(
     result = exposure.to_dict()
     by_day = log.by_day(WorkingDays(zone, day_start_hour)) if recording.start_s else {}
     result["days"] = [{"day": day.isoformat(), **each.to_dict()} for day, each in by_day.items()]
-    warnings = list(recording.warnings)
     if recording.duration_s > _DAY_S:
-        warnings.append("The log spans over 24 hours, and limits are for one day: read the days.")
-    for warning in warnings:
-        typer.echo(f"ppgmon: {warning}", err=True)
+        warning = "the log spans over 24 hours, and limits are for one day: read the days"
+        typer.echo(f"ppgmon: warning: {warning}", err=True)
     if as_json:
         typer.echo(json.dumps(result, allow_nan=False))
     else:
