@@ -1,5 +1,6 @@
 """Window rows: the gate in front of each measure, and the costly work, kept for later."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -30,6 +31,8 @@ SHAPE_LIKENESS = 0.8  # below it the sensor's noise, not the pulse, sets the wav
 TIMING_LIKENESS = 0.9  # below it the error in beat times rivals a low RMSSD
 LARGEST_JOLT = 4.0  # against the usual steepest step; one such swamps a window's spectrum
 JOLT_BLOCK = round(2 * MOTION_FS_HZ)  # holds an upstroke at the slowest rate
+MOST_HISS = 0.12  # real pulses have under 0.04, and white noise of 5% of their height adds 0.1
+HISS_STRIDE = 5  # to 40 Hz, where a fourth difference passes little but the top of the 20 Hz band
 
 NONLINEAR = ("wte", "lle_per_s")
 SPECTRUM = ("pulse_lf_hf", "pulse_lf_peak", "pulse_hf_peak", "pulse_lf_hz")
@@ -132,6 +135,8 @@ class PendingWindow:
             results.update(dict.fromkeys(SPECTRUM, shape_fault))
 
         wave_fault = Reason.LOW_RATE if waveform.fs_hz < MIN_WAVE_FS_HZ else shape_fault
+        if wave_fault is None and _hiss(waveform.wave) > MOST_HISS:
+            wave_fault = Reason.NOISY
         if wave_fault:
             results.update(dict.fromkeys(NONLINEAR, wave_fault))
         else:
@@ -210,3 +215,10 @@ def _has_jolt(slow: Floats) -> bool:
     steps = np.abs(slow[1:] - slow[:-1])
     steepest = np.maximum.reduceat(steps, np.arange(0, steps.size, JOLT_BLOCK)).tolist()
     return bool(max(steepest) > LARGEST_JOLT * _median(steepest))
+
+
+def _hiss(wave: NDArray[np.float32]) -> float:
+    """Sensor noise against the pulse's slope. The beats' filter hides it; the wave's does not."""
+    slope = np.diff(wave[::HISS_STRIDE].astype(np.float64))
+    size = math.sqrt(slope @ slope / slope.size)
+    return float(np.median(np.abs(np.diff(slope, 3)))) / 2**4 / size if size else math.inf

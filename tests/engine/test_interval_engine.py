@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ppgmon import Analysis, EngineSettings, InputError, IntervalEngine, Reason
+from tests.support.pulses import rates, reasons
+
+SWAYING_MS = 800 + 30 * np.sin(np.arange(200) * 1.1)
+
+
+def analyze(intervals_ms, **options):
+    engine = IntervalEngine(**options)
+    records = engine.push(intervals_ms) + engine.flush()
+    assert [r.t_s for r in records] == sorted(r.t_s for r in records)
+    return Analysis.from_records(None, engine.duration_s, records)
+
+
+def test_gives_the_rows_of_a_waveform_engine_from_the_opening_beat():
+    analysis = analyze(SWAYING_MS)
+    np.testing.assert_allclose(analysis.beats_s, np.cumsum([0, *SWAYING_MS]) / 1000)
+    assert [row.t_s for row in analysis.vitals] == list(range(1, int(SWAYING_MS.sum() / 1000) + 1))
+    assert analysis.vitals[2].needs_s == {"heart_rate_bpm": 5}
+    np.testing.assert_allclose(rates(analysis, 8), 75, atol=1)
+    window = analysis.windows[-1]
+    assert window.values["rmssd_ms"] == pytest.approx(np.diff(SWAYING_MS).std(), rel=0.02)
+    assert window.values["hrv_hf_ms2"] == pytest.approx(30**2 / 2, rel=0.05)
+    assert window.withheld["wte"] is window.withheld["pulse_lf_hf"] is Reason.NO_WAVEFORM
+    assert analysis.to_dict()["fs_hz"] is None
+
+
+@given(st.lists(st.integers(0, 200), max_size=20))
+def test_any_chunking_gives_identical_records(cuts):
+    engine = IntervalEngine()
+    records = [r for chunk in np.split(SWAYING_MS, sorted(cuts)) for r in engine.push(chunk)]
+    assert records == IntervalEngine().push(SWAYING_MS)
+
+
+@pytest.mark.parametrize("gap_ms", [np.nan, 0, 20_000])
+def test_no_difference_is_taken_across_a_gap(gap_ms):
+    analysis = analyze([800] * 100 + [gap_ms] + [600] * 150)
+    assert {w.values["rmssd_ms"] and round(w.values["rmssd_ms"]) for w in analysis.windows} == {
+        None,
+        0,
+    }
+    assert analysis.windows[9].withheld["rmssd_ms"] is Reason.MISSING
+    assert analysis.windows[-1].values["sdnn_ms"] == pytest.approx(0, abs=1e-6)
+    assert reasons(analysis, 81, 87) == {Reason.MISSING}
+    assert set(np.nan_to_num(rates(analysis)).round()) == {0, 75, 100}
+
+
+def test_a_missed_or_split_beat_does_not_move_a_steady_rate():
+    analysis = analyze([800] * 20 + [1600] + [800] * 20 + [350, 450] + [800] * 20)
+    np.testing.assert_allclose(rates(analysis, 8), 75)
+
+
+@pytest.mark.parametrize("bpm", [30, 220])
+def test_covers_the_range_of_rates(bpm):
+    np.testing.assert_allclose(rates(analyze([60_000 / bpm] * bpm), 8), bpm)
+
+
+@pytest.mark.parametrize("interval_ms", [20, 150, 3000])
+def test_intervals_that_no_heart_makes_give_no_rate(interval_ms):
+    assert reasons(analyze([interval_ms] * (70_000 // interval_ms)), 8) == {Reason.NOISY}
+
+
+def test_optional_measures_of_the_intervals_need_no_waveform():
+    chosen = EngineSettings(extra_measures=("lempel_ziv", "t1_t"))
+    window = analyze(SWAYING_MS, settings=chosen).windows[-1]
+    assert window.values["lempel_ziv"] > 0
+    assert window.withheld["t1_t"] is Reason.NO_WAVEFORM
+
+
+@pytest.mark.parametrize("bad", [[800, -5], [1e308, 1e308], [800_000] * 200, [[800, 800]], ["x"]])
+def test_refuses_bad_intervals_and_takes_none_of_them(bad):
+    engine = IntervalEngine()
+    with pytest.raises(InputError):
+        engine.push(bad)
+    assert engine.duration_s == 0
