@@ -28,14 +28,15 @@ SCROLLING_FRAMES_MS = """async (count) => {
 
 def main(workers: int) -> None:
     with tempfile.TemporaryDirectory() as folder, serve_process(folder) as site:
-        for number in range(workers):
-            site.add_worker(f"w{number}")
-            options = {"seed": number, "noise_dba": 88 if number % ALERTED_EVERY else 118}
-            device = {"id": f"d{number}", "driver": "simulator", "worker": f"w{number}"}
-            site.http.post("/devices", json=device | {"options": options}).raise_for_status()
         with chromium() as browser:
             screen = Screen(browser)
             page = screen.sign_in(site)
+            for number in range(workers):
+                site.add_worker(f"w{number}")
+            for number in range(workers):
+                options = {"seed": number, "noise_dba": 88 if number % ALERTED_EVERY else 118}
+                device = {"id": f"d{number}", "driver": "simulator", "worker": f"w{number}"}
+                site.http.post("/devices", json=device | {"options": options}).raise_for_status()
             expect(page.get_by_text("Signal good")).to_have_count(workers, timeout=120_000)
             tools = screen.context.new_cdp_session(page)
             tools.send("Performance.enable", {"timeDomain": "threadTicks"})

@@ -116,4 +116,6 @@ def test_the_page_needs_no_token_and_allows_nothing_inline(farm):
     policy = answer.headers["content-security-policy"]
     assert "default-src 'self'" in policy and "unsafe" not in policy
     assert answer.headers["cache-control"] == "no-cache"
+    unchanged = {"If-None-Match": answer.headers["etag"]}
+    assert httpx.get(farm.url, headers=unchanged, trust_env=False).status_code == 304
     assert httpx.get(f"{farm.url}/static/%2e%2e/mount.py", trust_env=False).status_code == 404

@@ -9,7 +9,7 @@ const PLOT_PX = 96;
 const TIME_AXIS_PX = 26;
 const FONT = "12px Inter, system-ui, sans-serif";
 const COLOURS = { text: "#47544d", grid: "#e4e8e2", gap: "#eceeea", hatch: "#d3d8d1" };
-export const ALERT_COLOURS = { critical: "#b3140f", warning: "#d98f00", advisory: "#1a53b8" };
+const ALERT_COLOURS = { critical: "#b3140f", warning: "#d98f00", advisory: "#1a53b8" };
 
 export class Lane {
   #plot;

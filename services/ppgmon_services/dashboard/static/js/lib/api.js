@@ -28,7 +28,7 @@ export function address(route, query = {}) {
   return url.href;
 }
 
-export async function send(method, route, { query, body, timeoutMs = TIMEOUT_MS } = {}) {
+async function send(method, route, { query, body, timeoutMs = TIMEOUT_MS } = {}) {
   const headers = method === "GET" ? {} : { "X-CSRF-Token": credentials.csrfToken };
   if (body !== undefined) {
     headers["Content-Type"] =

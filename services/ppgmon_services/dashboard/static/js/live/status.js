@@ -34,9 +34,8 @@ export function statusOf(worker, alerts) {
   if (worker.duty !== "on") return worker.duty;
   const wearsSensor = worker.vitals && worker.vitals.time >= (worker.shift_start ?? "");
   if (wearsSensor) return now() - worker.lastPulseS < PULSE_GRACE_S ? "ok" : "unknown";
-  return [noiseNow(worker), signalNow(worker)].some(({ state }) => state === "fresh")
-    ? "ok"
-    : "unknown";
+  const input = worker.sensor ? signalNow(worker) : noiseNow(worker);
+  return input.state === "fresh" ? "ok" : "unknown";
 }
 
 // Each of these gives { text, note, state }, where state is "fresh", "stale" or "none".
@@ -71,7 +70,7 @@ function sensorNow(sensor) {
   if (live.lostAtS !== null) return { text: "Signal unknown", state: "stale" };
   if (!sensor)
     return {
-      text: may("physiology") ? "No pulse sensor" : "No pulse sensor listed",
+      text: may("physiology") ? "No pulse sensor" : "Pulse not shown",
       state: "none",
     };
   if (!sensor.status.connected) return { text: "Sensor not connected", state: "stale" };
@@ -110,8 +109,9 @@ export function doseText(dose, scheme) {
   return scheme === "eu" ? dosePercent(dose).replace("%", " pts") : dosePercent(dose);
 }
 
-export function timeLeft({ time_left_s: leftS }, hasLevel) {
+function timeLeft({ time_left_s: leftS }, hasLevel) {
   if (leftS === 0) return "Limit reached";
+  if (live.lostAtS !== null) return "Not known now";
   if (!hasLevel) return "Not counting now";
   if (leftS == null) return "Not rising";
   return leftS > 12 * 3600 ? "Over 12 h left" : `${duration(leftS)} left`;

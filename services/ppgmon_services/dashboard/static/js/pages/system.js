@@ -1,17 +1,17 @@
 // The state of the box: disk, storage, analysis, devices and deliveries.
 
 import { api } from "../lib/api.js";
-import { h } from "../lib/dom.js";
+import { h, redraw } from "../lib/dom.js";
 import { bytes, fixed, fromName, joined, sentence } from "../lib/format.js";
 import { when, zoneName } from "../lib/time.js";
-import { nameOf } from "../live/store.js";
+import { activeAlerts, nameOf } from "../live/store.js";
 import { session } from "../session.js";
+import { alertBlock } from "../ui/alert.js";
 import { badge, bar, facts, notice, pageHead, panel, table, twoLines } from "../ui/blocks.js";
 import { listing } from "../ui/listing.js";
 import { deviceName, deviceState, loadDevices } from "./day/devices.js";
 
 const REFRESH_MS = 3000;
-const LOW_DISK_PERCENT = 10;
 const DELIVERIES_SHOWN = 20;
 const DELIVERY_TONES = { delivered: "ok", pending: "warning", dropped: "critical" };
 
@@ -19,67 +19,83 @@ const count = (value) => (value ?? 0).toLocaleString("en-GB");
 
 export async function systemPage(visit) {
   const parts = await Promise.all([
-    listing(() => api.get("/system"), overview),
+    listing(
+      () => api.get("/system"),
+      (status) =>
+        h(
+          "div.columns",
+          [diskPart, historyPart, analysisPart, deliveriesPart].map((each) => each(status)),
+        ),
+    ),
     listing(loadDevices, (devices) =>
       panel("Devices", {}, table(DEVICE_COLUMNS, devices, "No devices yet.")),
     ),
     listing(() => api.get("/deliveries", { limit: DELIVERIES_SHOWN }), deliveryLog),
   ]);
-  visit.poll(REFRESH_MS, () => Promise.all(parts.map((part) => part.reload())));
+  visit.poll(REFRESH_MS, () => Promise.all(parts.map((each) => each.reload())));
+  const alerts = h("div.stack");
+  visit.paint(() => redraw(alerts, siteAlerts(), (own) => own.map((alert) => alertBlock(alert))));
   return [
     pageHead("System", joined(`ppgmon ${session.site.version}`, zoneName())),
-    h("div.stack.live", parts),
+    h("div.stack.live", alerts, parts),
   ];
 }
 
-function overview({ disk, history, hub, analysis, deliveries, live }) {
-  const freePercent = (100 * disk.free_bytes) / disk.total_bytes;
-  const isLow = freePercent < LOW_DISK_PERCENT;
-  const behind = analysis.workers_behind.length;
-  const failing = deliveries.failing.length;
-  return h(
-    "div.columns",
-    part(
-      "Disk",
-      isLow && "Running low",
-      bar(100 - freePercent, isLow ? "warning" : "ok"),
-      facts([
-        ["Free", `${bytes(disk.free_bytes)} (${fixed(freePercent, 0, "%")})`],
-        ["Size", bytes(disk.total_bytes)],
-      ]),
-    ),
-    part(
-      "History",
-      history.failure && "Failing",
-      cause(history.failure),
-      facts([
-        ["Stored in", history.store],
-        ["Waiting to be stored", count(history.backlog)],
-        ["Dropped or rejected", count(history.dropped + history.rejected)],
-      ]),
-    ),
-    part(
-      "Analysis",
-      hub.failure ? "Stopped" : behind > 0 && "Catching up",
-      cause(hub.failure),
-      facts([
-        ["Pieces of signal waiting", count(analysis.frames_waiting)],
-        ["Workers catching up", count(behind)],
-        ["Pieces refused", count(analysis.refused_frames)],
-        ["Screens watching", count(live.clients)],
-      ]),
-    ),
-    part(
-      "Deliveries",
-      failing > 0 && "Failing",
-      cause(failing > 0 && `no answer from ${deliveries.failing.join(", ")}`),
-      facts([
-        ["Receivers", count(deliveries.receivers)],
-        ["Messages waiting", count(deliveries.pending)],
-        ["Dropped", count(deliveries.dropped)],
-      ]),
-    ),
+const siteAlerts = () => activeAlerts().filter((alert) => !alert.worker);
+
+function diskPart({ disk: { free_bytes, total_bytes, data_bytes, dropped_frames } }) {
+  const freePercent = (100 * free_bytes) / total_bytes;
+  const isLow = siteAlerts().some(({ rule }) => rule === "disk_low");
+  const figures = facts([
+    ["Free", `${bytes(free_bytes)} of ${bytes(total_bytes)}`],
+    ["Used by ppgmon", bytes(data_bytes)],
+    ["Pieces of signal dropped", count(dropped_frames)],
+  ]);
+  return part(
+    "Disk",
+    isLow && "Running low",
+    figures,
+    bar(100 - freePercent, isLow ? "warning" : "ok"),
   );
+}
+
+function historyPart({ history: { store, backlog, failure, dropped, rejected } }) {
+  const figures = facts([
+    ["Stored in", store],
+    ["Waiting to be stored", count(backlog)],
+    ["Dropped or rejected", count(dropped + rejected)],
+  ]);
+  return part("History", failure && "Failing", cause(failure), figures);
+}
+
+/** In a cluster the engines run elsewhere, and this process has no figures for them. */
+function analysisPart({ hub, analysis, engines, live }) {
+  const behind = analysis?.workers_behind?.length;
+  const failing =
+    engines?.failing.length > 0 && `failing for ${engines.failing.map(nameOf).join(", ")}`;
+  const figures = facts([
+    analysis && ["Pieces of signal waiting", count(analysis.frames_waiting)],
+    analysis && ["Pieces refused", count(analysis.refused_frames)],
+    analysis && ["Workers catching up", count(behind)],
+    ["Screens watching", count(live.clients)],
+  ]);
+  const failure = hub.failure || failing;
+  return part(
+    "Analysis",
+    failure ? "Failing" : behind > 0 && "Catching up",
+    cause(failure),
+    figures,
+  );
+}
+
+function deliveriesPart({ deliveries: { receivers, pending, failing, dropped } }) {
+  const failure = failing.length > 0 && `no answer from ${failing.join(", ")}`;
+  const figures = facts([
+    ["Receivers", count(receivers)],
+    ["Messages waiting", count(pending)],
+    ["Dropped", count(dropped)],
+  ]);
+  return part("Deliveries", failure && "Failing", cause(failure), figures);
 }
 
 const part = (title, trouble, ...content) =>

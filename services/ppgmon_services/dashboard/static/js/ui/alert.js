@@ -17,7 +17,7 @@ const MUTES = [
   [4 * HOUR_S, "4 hours"],
 ];
 
-export const severityBadge = ({ severity }) => badge(severity, STATUSES[severity]);
+const severityBadge = ({ severity }) => badge(severity, STATUSES[severity]);
 export const subjectOf = ({ worker }) => (worker ? nameOf(worker) : "The box");
 
 export function subjectLink(alert) {
@@ -29,7 +29,7 @@ export function subjectLink(alert) {
 /** Why it was raised, as far as this role may know. */
 export function causeOf({ physiology, reading, detail }) {
   const { value, threshold, unit } = physiology ?? reading ?? {};
-  const amount = (number) => withUnit(figure(number), unit);
+  const amount = (number) => withUnit(String(Number(figure(number))), unit);
   const figures =
     unit && value != null && `Reached ${amount(value)}; the threshold is ${amount(threshold)}.`;
   return [physiology?.reason, detail, figures].filter(Boolean).join(" ");
@@ -81,7 +81,7 @@ export function acknowledgeButton(alert, kind = "primary") {
   return button("Acknowledge", () => acknowledge(alert), { kind, symbol: "check", about });
 }
 
-export function muteButton(alert) {
+function muteButton(alert) {
   if (!may("respond")) return null;
   const about = `${subjectOf(alert)}, ${alert.title}`;
   if (alert.muted_until)

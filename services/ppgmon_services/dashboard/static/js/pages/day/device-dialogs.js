@@ -29,7 +29,10 @@ export async function scan(zones, reload) {
     {
       label: "Device",
       cell: ({ name, address, signal_dbm }) =>
-        twoLines(name || address, joined(address, signal_dbm && `${signal_dbm} dBm`)),
+        twoLines(
+          name || address,
+          joined(name && name !== address && address, signal_dbm && `${signal_dbm} dBm`),
+        ),
     },
     {
       label: "Add",

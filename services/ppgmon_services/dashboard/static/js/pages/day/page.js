@@ -10,7 +10,7 @@ import { thresholdsPanel } from "./thresholds.js";
 const SECTIONS = [
   ["shifts", "Shifts", shiftsPanel],
   ["devices", "Devices", devicesPanel],
-  ["noise", "Zones, tasks, protectors", noiseSourcesPanels],
+  ["noise", "Tasks and zones", noiseSourcesPanels],
   ["thresholds", "Thresholds", () => thresholdsPanel()],
   ["receivers", "Who is told", receiversPanel],
 ];

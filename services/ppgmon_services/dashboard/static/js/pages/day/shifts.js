@@ -8,7 +8,7 @@ import { button, searchBox, select, toast } from "../../ui/controls.js";
 import { formDialog } from "../../ui/dialog.js";
 import { CATALOGUE, loadCatalogue } from "./noise-sources.js";
 import { assignmentControl, dutyControl, setDuty } from "./worker-controls.js";
-import { addWorker, editWorker, importRoster } from "./worker-dialogs.js";
+import { addWorker, importRoster } from "./worker-dialogs.js";
 
 const GROUP_MOVES = [
   { label: "Start shifts", from: ["off"], to: "on" },
@@ -43,12 +43,6 @@ export async function shiftsPanel(visit) {
           cell: (worker) => kept(assignmentControl(worker, kind, items)),
         },
     ),
-    {
-      label: "Edit",
-      kind: "actions",
-      cell: ({ id, name }) =>
-        button("Edit", () => editWorker(id), { symbol: "edit", about: name, bare: true }),
-    },
   ];
 
   function paint() {
