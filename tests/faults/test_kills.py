@@ -13,12 +13,12 @@ import httpx
 import numpy as np
 import pytest
 
-from tests.support.faults import FS_HZ, Box, bodies, pulse, yesterday_s
+from tests.support.faults import FS_HZ, Box, pulse, yesterday_s
 from tests.support.safety import receiver
 from tests.support.service import eventually
 
 KILLS = 50
-CHUNK_S, CHUNKS_A_LIFE = 3, 16
+CHUNK_S, CHUNKS_A_LIFE = 4, 16
 LONGEST_S = CHUNK_S * CHUNKS_A_LIFE * KILLS
 CREW = {"calm": (68, 70), "racing": (165, 80), "loud": (85, 112)}  # bpm and dBA
 WINDOW_METRICS = "wte,lle_per_s,pulse_lf_hf,rmssd_ms,hrv_lf_hf"
@@ -48,11 +48,13 @@ class Sender:
         self.push(box, key, self.sent_s, self.sent_s + CHUNK_S)
         self.acknowledged += 1
 
-    def send_until_killed(self, box):
+    def send_until_killed(self, box, killer, after_pushes):
         try:
             for count in range(CHUNKS_A_LIFE * len(self.signals)):
+                if count == after_pushes:
+                    killer.start()
                 self.send_next(box)
-                if count % 20 == 19:  # a reader makes the hub commit, and the spool drain
+                if count % 12 == 11:  # a reader makes the hub commit, and the spool drain
                     box.http.get("/workers/loud/history", params={"limit": 1})
         except httpx.TransportError:
             self.cut_off += 1
@@ -77,7 +79,7 @@ def nearly(value):
 def test_fifty_kills_under_load_change_no_result(tmp_path):
     chance, sender = random.Random(9), Sender(yesterday_s())
     with receiver() as (url, requests):
-        settings = {"webhooks": [{"url": url, "physiology": True}], "alerts": {"escalate_s": 5}}
+        settings = {"webhooks": [{"url": url, "physiology": True}], "alerts": {"escalate_s": 15}}
         with Box(tmp_path, **settings) as box:
             for worker in CREW:
                 box.add_worker(worker)
@@ -87,16 +89,15 @@ def test_fifty_kills_under_load_change_no_result(tmp_path):
                     box.kill()
                 else:
                     eventually(box.ready)
-                    killer = threading.Timer(chance.uniform(0, 1.2), box.process.kill)
-                    killer.start()
-                    sender.send_until_killed(box)
+                    killer = threading.Timer(chance.uniform(0, 0.05), box.process.kill)
+                    sender.send_until_killed(box, killer, chance.randrange(50))
                     killer.join()
                     box.process.join()
                 assert box.process.exitcode == -9, box.log.read_text()
                 box.launch()
-            # No life lasted as long as the wait for an escalation.
-            assert bodies(requests, "alert.escalated")
             eventually(box.ready)
+            # A timer that began again with each life would not have run out yet.
+            assert box.alerts("noise_dose")[0]["escalated_at"]
             sender.send_next(box)
             while sender.acknowledged % len(sender.signals) or sender.sent_s < 400:
                 sender.send_next(box)
@@ -109,7 +110,7 @@ def test_fifty_kills_under_load_change_no_result(tmp_path):
             sender.push(box, key, 0, sender.sent_s)
         expected, expected_alerts = outcome(box, sender.start_s)
 
-    assert sender.cut_off >= 5
+    assert sender.cut_off >= KILLS / 2
     for worker in CREW:
         assert len(found[worker, "vitals"]) == found[worker, "dose"]["measured_s"] == sender.sent_s
         for table in ("vitals", "windows"):

@@ -45,12 +45,13 @@ class Box(Site):
         url = f"http://127.0.0.1:{port}"
         super().__init__(url, admin_client(url))
         self.data_dir, self.sabotage = data_dir or folder / "data", sabotage
+        self.environment = {}
         self.log = folder / f"{port}.log"
         self.settings = {"data_dir": str(self.data_dir), "port": port, "admin_token": TOKEN}
         self.settings |= {"operations": {"alert_after_s": 1}} | settings
 
     def launch(self):
-        environment = {
+        environment = self.environment | {
             f"PPGMON_{key.upper()}": value if isinstance(value, str) else json.dumps(value)
             for key, value in self.settings.items()
         }

@@ -120,7 +120,8 @@ class Analyst:
                 computed = [self._computed.popleft() for _ in range(len(self._computed))]
                 turns = [self._next_turn() for _ in range(len(self._ready))]
                 behind = None if turns else self._next_behind()
-                lanes = {each[0].owner: each[0] for each in (*computed, *turns)}
+                lanes = {lane.owner: lane for lane, _, _, _ in computed}
+                lanes |= {lane.owner: lane for lane, _ in turns}
                 lanes |= {behind.owner: behind} if behind else {}
                 self._in_hand = set(lanes)
             messages: list[Message] = []

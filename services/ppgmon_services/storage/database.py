@@ -13,6 +13,7 @@ Parameters: TypeAlias = Sequence[Any] | Mapping[str, Any]
 
 STATE_MIGRATIONS = Path(__file__).with_name("migrations")
 _WAL_LIMIT_BYTES = 16 << 20
+_CHECKPOINT_BYTES = 4 << 20
 _VACUUM_PAGES = 500
 _READER_WAIT_MS, _BUSY_WAIT_MS = 250, 5000
 
@@ -43,7 +44,10 @@ def refuse_newer(path: Path, migrations: Path) -> None:
 class Database:
     """Safe to share between threads. A commit is on disk when it returns."""
 
-    def __init__(self, path: Path, migrations: Path = STATE_MIGRATIONS) -> None:
+    def __init__(
+        self, path: Path, migrations: Path = STATE_MIGRATIONS, page_bytes: int = 2048
+    ) -> None:
+        """A commit writes whole pages, so small ones spare an SD card where commits are small."""
         refuse_newer(path, migrations)
         self.path = path
         self.lock = threading.RLock()
@@ -54,6 +58,8 @@ class Database:
         self._readers: list[sqlite3.Connection] = []
         self._writer = self._connect()
         for pragma in (
+            f"page_size = {page_bytes}",
+            f"wal_autocheckpoint = {_CHECKPOINT_BYTES // page_bytes}",
             "auto_vacuum = INCREMENTAL",
             "journal_mode = WAL",
             "synchronous = FULL",

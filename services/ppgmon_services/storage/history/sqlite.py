@@ -22,7 +22,7 @@ _IN_STEP = "worker = :worker AND time_ms BETWEEN max(step, :start) AND min(step 
 
 class SqliteStore(Store):
     def __init__(self, path: Path) -> None:
-        self.database = Database(path, MIGRATIONS)
+        self.database = Database(path, MIGRATIONS, page_bytes=4096)  # read in long ranges
         with self.database.transaction() as connection:
             for table, fields in TABLES.items():
                 present = {

@@ -1,0 +1,32 @@
+# For amd64 and arm64. Every dependency comes as a wheel, so no compiler is needed.
+FROM python:3.11-slim-bookworm AS build
+ARG EXTRAS=apprise,cluster,report
+WORKDIR /src
+COPY pyproject.toml README.md LICENSE ./
+COPY ppgmon ppgmon
+COPY drivers drivers
+COPY services services
+RUN python -m venv /opt/ppgmon \
+    && /opt/ppgmon/bin/pip wheel --no-cache-dir --no-deps --wheel-dir dist . \
+    && /opt/ppgmon/bin/pip install --no-cache-dir "$(echo dist/*.whl)[${EXTRAS}]"
+
+FROM python:3.11-slim-bookworm
+# The host's D-Bus admits only users that the host knows, and 1000 is its first.
+RUN useradd --uid 1000 --user-group --home-dir /var/lib/ppgmon ppgmon \
+    && install -d -o ppgmon -g ppgmon -m 700 /var/lib/ppgmon /var/cache/ppgmon
+COPY --from=build /opt/ppgmon /opt/ppgmon
+ENV PATH=/opt/ppgmon/bin:$PATH \
+    PPGMON_DATA_DIR=/var/lib/ppgmon \
+    PPGMON_HOST=0.0.0.0 \
+    PPGMON_PORT=8000 \
+    NUMBA_CACHE_DIR=/var/cache/ppgmon/kernels \
+    MPLCONFIGDIR=/var/cache/ppgmon/matplotlib
+USER 1000:1000
+WORKDIR /var/lib/ppgmon
+VOLUME ["/var/lib/ppgmon", "/var/cache/ppgmon"]
+EXPOSE 8000
+# The first start compiles the kernels, which takes minutes on a small box.
+HEALTHCHECK --interval=30s --timeout=10s --start-period=15m \
+    CMD ["python", "-c", "import http.client, os, sys; c = http.client.HTTPConnection('127.0.0.1', int(os.environ['PPGMON_PORT'])); c.request('GET', '/healthz'); sys.exit(c.getresponse().status != 200)"]
+ENTRYPOINT ["ppgmon"]
+CMD ["serve"]

@@ -1,0 +1,190 @@
+"""Checks of the box, each with a remedy. They send no message to anyone."""
+
+import asyncio
+import json
+import os
+import shutil
+import socket
+import sqlite3
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from typing import Literal, NamedTuple
+
+import httpx
+
+from ppgmon.errors import InputError
+from ppgmon_drivers.links.address import is_ble
+from ppgmon_drivers.links.base import LinkError
+from ppgmon_services.config.settings import Settings
+from ppgmon_services.delivery.receivers import configured, kind_of
+from ppgmon_services.operations import clock, timekeeper
+from ppgmon_services.operations.disk import MB, low_mark_bytes
+from ppgmon_services.storage.folder import DataFolder
+from ppgmon_services.storage.history.store import StoreUnavailableError
+from ppgmon_services.times import rfc3339
+
+_CONNECT_TIMEOUT_S = 5
+_SET_CLOCK = "Set it with timedatectl set-time, or connect the box to a time server."
+
+
+class Finding(NamedTuple):
+    check: str
+    verdict: Literal["ok", "warning", "failed"]
+    detail: str
+    remedy: str = ""
+
+
+class Doctor:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._folder = settings, DataFolder(settings.data_dir)
+
+    def examine(self) -> Iterator[Finding]:
+        yield self._data_folder()
+        yield self._disk()
+        yield self._clock()
+        stored = self._stored("SELECT address FROM devices WHERE gateway IS NULL")
+        addresses = {device.address for device in self._settings.devices if device.runs_here}
+        addresses |= {address for (address,) in stored}
+        yield _bluetooth(needed=any(map(is_ble, addresses)))
+        yield from _serial_ports(sorted(each for each in addresses if each.startswith("/")))
+        yield self._influxdb()
+        yield from self._receivers()
+
+    def _stored(self, sql: str) -> list[tuple[str, ...]]:
+        """Nothing, if there is no readable state yet: the folder's own check says why."""
+        uri = f"{self._folder.state.resolve().as_uri()}?mode=rw"
+        try:
+            with closing(sqlite3.connect(uri, uri=True)) as connection:
+                return connection.execute(sql).fetchall()
+        except sqlite3.Error:
+            return []
+
+    def _data_folder(self) -> Finding:
+        check, path = "Data folder", self._folder.path
+        if not os.access(self._nearest_folder(), os.W_OK | os.X_OK):
+            remedy = "Run as the service's user, or give --data-dir."
+            return Finding(check, "failed", f"{path} cannot be written by this user.", remedy)
+        try:
+            self._folder.refuse_newer()
+        except InputError as error:
+            return _from_message(check, "failed", str(error), "; ")
+        made = "holds data" if self._folder.state.exists() else "holds no data yet"
+        return Finding(check, "ok", f"{path} {made}.")
+
+    def _nearest_folder(self) -> str:
+        path = self._folder.path.absolute()
+        return str(next(each for each in (path, *path.parents) if os.path.exists(each)))  # noqa: PTH110
+
+    def _disk(self) -> Finding:
+        usage = shutil.disk_usage(self._nearest_folder())
+        detail = f"{usage.free / MB:,.0f} MB of {usage.total / MB:,.0f} MB are free."
+        if usage.free < low_mark_bytes(self._settings.operations, usage.total):
+            remedy = "Free some space, or shorten the times under [retention]."
+            return Finding("Disk", "failed", detail, remedy)
+        return Finding("Disk", "ok", detail)
+
+    def _clock(self) -> Finding:
+        now_s = time.time()
+        reads = f"It reads {rfc3339(now_s)}"
+        if clock.synchronised():
+            return Finding("Clock", "ok", f"{reads}, from a time server.")
+        rows = self._stored(f"SELECT value FROM facts WHERE name = '{timekeeper.FACT}'")
+        known_s = json.loads(rows[0][0])["known_s"] if rows else clock.NEVER_BEFORE_S
+        if now_s < known_s - clock.NOTABLE_S and not self._settings.operations.trust_clock:
+            early = timekeeper.in_words(known_s - now_s)
+            detail = f"{reads}, {early} before the last known time."
+            return Finding("Clock", "failed", detail, _SET_CLOCK)
+        remedy = "Check it against a phone. With no internet, fit a clock battery."
+        return Finding("Clock", "warning", f"{reads}, and no time server confirms that.", remedy)
+
+    def _influxdb(self) -> Finding:
+        if self._settings.influxdb is None:
+            return Finding("InfluxDB", "ok", "Not configured; history stays in SQLite.")
+        from ppgmon_services.storage.history.influx import InfluxStore  # slow to import
+
+        with closing(InfluxStore(self._settings.influxdb)) as store:
+            try:
+                store.check()
+            except StoreUnavailableError as error:
+                remedy = "Start it, and check url, bucket, org and token under [influxdb]."
+                return Finding("InfluxDB", "failed", f"{error}.", remedy)
+            return Finding("InfluxDB", "ok", f"{store.describe()} answers a query.")
+
+    def _receivers(self) -> Iterator[Finding]:
+        targets = {
+            name: (kind, json.loads(body)["url"])
+            for name, kind, body in self._stored("SELECT id, kind, body FROM receivers")
+        }
+        try:
+            for name, receiver in configured(self._settings).items():
+                targets[name] = kind_of(receiver), receiver.url.get_secret_value()
+        except InputError as error:
+            yield Finding("Receivers", "failed", f"{error}.", "The service will not start so.")
+            return
+        if not targets:
+            remedy = "Add [[webhooks]] or [[phones]] to the configuration."
+            yield Finding("Receivers", "warning", "Alerts reach only the dashboard.", remedy)
+        sql = "SELECT receiver, result FROM deliveries WHERE state = 'pending' AND attempts > 0"
+        refusals = {row[0]: row[1] for row in self._stored(sql)}
+        with ThreadPoolExecutor(16) as pool:
+            yield from pool.map(lambda n: _receiver(n, *targets[n], refusals.get(n)), targets)
+
+
+def _receiver(name: str, kind: str, url: str, refusal: str | None) -> Finding:
+    check, trial = f"Receiver {name}", f"ppgmon webhook test {name}"
+    if refusal:
+        remedy = f"Check its address and secret, then run: {trial}"
+        return Finding(check, "failed", f"Messages are waiting: {refusal}.", remedy)
+    if kind == "phone":
+        return Finding(check, "ok", f"No message is stuck. To send one, run: {trial}")
+    address = httpx.URL(url)
+    port = address.port or (443 if address.scheme == "https" else 80)
+    try:
+        socket.create_connection((address.host, port), _CONNECT_TIMEOUT_S).close()
+    except OSError as error:
+        detail = f"Cannot connect to {address.host}:{port}: {error.strerror or error}."
+        return Finding(check, "failed", detail, "Check the network, and its address.")
+    return Finding(check, "ok", f"It takes a connection. To send a message, run: {trial}")
+
+
+def _bluetooth(*, needed: bool) -> Finding:
+    try:
+        from ppgmon_drivers.links.adapter import adapter_named, explained
+    except ImportError:
+        problem = "Bluetooth devices need Linux: run them on a gateway"
+    else:
+        try:
+            with explained():
+                adapter = asyncio.run(adapter_named(None))
+            return Finding("Bluetooth", "ok", f"The adapter {adapter.name} is on.")
+        except LinkError as error:
+            problem = str(error)
+    return _from_message("Bluetooth", "failed" if needed else "warning", problem, ": ")
+
+
+def _serial_ports(wanted: list[str]) -> Iterator[Finding]:
+    """No port is opened: the service may be using it, and opening one resets some boards."""
+    from serial.tools import list_ports
+
+    plugged_in = [port.device for port in list_ports.comports() if port.vid]
+    for path in dict.fromkeys([*wanted, *plugged_in]):
+        check = f"Serial port {path}"
+        if not os.path.exists(path):  # noqa: PTH110
+            remedy = "Plug the device in; ppgmon scan lists the ports."
+            yield Finding(check, "failed", "It does not exist.", remedy)
+        elif not os.access(path, os.R_OK | os.W_OK):
+            remedy = "Add the user to the dialout group, then sign in again."
+            yield Finding(check, "failed", "This user may not open it.", remedy)
+        else:
+            yield Finding(check, "ok", "This user may open it.")
+    if not wanted and not plugged_in:
+        yield Finding("Serial ports", "ok", "None is configured or plugged in.")
+
+
+def _from_message(
+    check: str, verdict: Literal["warning", "failed"], message: str, before_remedy: str
+) -> Finding:
+    detail, _, remedy = message.partition(before_remedy)
+    return Finding(check, verdict, f"{detail}.", f"{remedy[:1].upper()}{remedy[1:]}.")
