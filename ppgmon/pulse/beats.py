@@ -33,6 +33,11 @@ ANCHOR_SHADOW = 0.25
 REACH_S = 1.3  # with the wait, this spans the 2 s between beats at 30 bpm
 PAUSE_SHADOW, PAUSE_S = 0.02, 3.0  # keeps the noise in a pause from counting
 
+# Hard breathing makes a fast heart's beats so unequal that the weak ones are no anchors. They are
+# still steep and evenly spaced, and unlike main and dicrotic waves they do not take turns.
+STEEP_SHARE = 0.35
+RUN, RUN_EVENNESS = 7, 0.15  # intervals, and the share of their mean by which each may differ
+
 # A shadowed upstroke may still have been a beat, if it is too late for a dicrotic wave.
 FAINT_SHARE, FAINT_AFTER_S, FAINT_BEFORE_S = 0.05, 0.42, 0.28
 
@@ -64,11 +69,12 @@ BEAT = np.dtype(
 )
 _STATE = np.dtype(
     [
-        *((name, "i8") for name in ("judged", "beats", "periods", "shapes")),
+        *((name, "i8") for name in ("judged", "beats", "periods", "shapes", "run")),
         *((name, "f8") for name in ("period_s", "anchor_s", "mark_s", "faint_s", "faint")),
+        *((name, "f8") for name in ("run_period_s", "run_s")),
     ]
 )
-_PERIODS, _CRESTS, _STEEPNESSES = range(3)  # rows of the recent values
+_PERIODS, _CRESTS, _STEEPNESSES, _RUN_TIMES, _RUN_STRENGTHS = range(5)  # rows of the recent values
 
 
 class BeatDetector:
@@ -147,10 +153,10 @@ class BeatReader:
         self.finder = UpstrokeFinder(KEEP_S, inverted=inverted, start=start)
         self.beats = Ring(history_s / REFRACTORY_S, BEAT)
         self._levels = levels
-        self._recent = np.zeros((3, SHAPES_KEPT))
+        self._recent = np.zeros((5, SHAPES_KEPT))
         self._state = np.zeros(1, _STATE)
         self._state["period_s"] = FIRST_PERIOD_S
-        self._state["anchor_s"] = self._state["mark_s"] = -np.inf
+        self._state["anchor_s"] = self._state["mark_s"] = self._state["run_s"] = -np.inf
 
     def catch_up(self, *, final: bool = False) -> None:
         self.finder.catch_up(self._levels)
@@ -190,7 +196,7 @@ def _judge(
         first = s.judged
         while first > 0 and upstrokes[(first - 1) & mask].mark_s > upstroke.mark_s - PAUSE_S:
             first -= 1
-        is_beat = is_anchor = True
+        is_beat = is_anchor = is_steep = True
         for k in range(first, count):
             other = upstrokes[k & mask]
             if other.found_s > due_s:  # a smaller chunk would not have shown it yet
@@ -198,10 +204,14 @@ def _judge(
             share = upstroke.strength / other.strength
             if share < 1.0 or (share == 1.0 and k < s.judged):
                 apart_s = abs(upstroke.mark_s - other.mark_s)
+                dwarfed = apart_s < REACH_S and upstroke.steepness < STEEP_SHARE * other.steepness
+                is_steep = is_steep and apart_s >= REFRACTORY_S and not dwarfed
                 is_beat = is_beat and share > _shadow(apart_s, s.period_s)
                 is_anchor = is_anchor and share > _anchor_shadow(apart_s)
         if is_anchor:
             _note_anchor(s, recent, upstroke.mark_s)
+        if is_steep:
+            _note_steep(s, recent, upstroke)
         if is_beat:
             beat = beats[s.beats & (beats.size - 1)]
             beat.t_s = _beat_time(s, recent, upstroke)
@@ -250,6 +260,26 @@ def _note_anchor(s: Any, recent: Floats, mark_s: float) -> None:
     usual_s = median(recent[_PERIODS, : min(s.periods, PERIODS_KEPT)])
     # Too short a period lets dicrotic waves in, so two long intervals are believed at once.
     s.period_s = min(max(usual_s, min(interval_s, before_s)), LONGEST_PERIOD_S)
+
+
+@kernel
+def _note_steep(s: Any, recent: Floats, upstroke: Any) -> None:
+    """Take the period from a run of evenly spaced upstrokes, unless they are main and dicrotic."""
+    times_s, strengths = recent[_RUN_TIMES], recent[_RUN_STRENGTHS]
+    for i in range(RUN):
+        times_s[i], strengths[i] = times_s[i + 1], strengths[i + 1]
+    times_s[RUN], strengths[RUN] = upstroke.mark_s, upstroke.strength
+    s.run += 1
+    period_s = (times_s[RUN] - times_s[0]) / RUN
+    even, turns = s.run > RUN, 0
+    for i in range(RUN):
+        even = even and abs((times_s[i + 1] - times_s[i]) / period_s - 1) < RUN_EVENNESS
+    for i in range(1, RUN):
+        turns += (strengths[i] > strengths[i - 1]) != (strengths[i + 1] > strengths[i])
+    if even and turns < RUN - 2:
+        s.run_period_s, s.run_s = period_s, upstroke.mark_s
+    if upstroke.mark_s - s.run_s < PAUSE_S and s.run_period_s < s.period_s:
+        s.period_s = s.run_period_s
 
 
 @kernel

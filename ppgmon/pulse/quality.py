@@ -35,9 +35,10 @@ GRACE_S = 20
 
 LEAST_BESIDE_TONE = 0.01  # share of the slope's power outside its strongest harmonic
 # An upstroke is quick whatever the rate, so a slow pulse is mostly overtones. A slow sway that
-# lifts every other beat is not.
-OVERTONES_FROM_S, OVERTONES_PER_S = 1.1, 1.05
-MOST_OVERTONES_NEEDED = 0.6
+# lifts every other beat is not, and often leaves the beats between as faint upstrokes.
+SLOW_S = 1.2
+LEAST_OVERTONES = 0.2
+BESIDE_FAINT = 0.6
 
 EVEN_CHANGE = 0.1  # mean change from one interval to the next, in periods
 # Filtered noise rises as it falls, and swells and fades. A pulse does otherwise in one way or both.
@@ -125,16 +126,17 @@ def _judge(
     whole, locked, beside_tone, overtones = likenesses(shapes, counted, each)
     if beside_tone < LEAST_BESIDE_TONE:
         return _TONE if steady else _NOISE, rate_bpm, 0.0, 0.0
-    if overtones < min((period_s - OVERTONES_FROM_S) * OVERTONES_PER_S, MOST_OVERTONES_NEEDED):
-        return _NOISE, 0.0, 0.0, upright
 
-    change, doubtful = 0.0, 0
+    change, faint, doubtful = 0.0, 0, 0
     silence_s = max(times_s[0] - (end_s - SPAN_S), end_s - LONGEST_WAIT_S - times_s[n - 1])
     for i in range(n - 1):
         silence_s = max(silence_s, intervals_s[i])
         change += abs(intervals_s[i] - intervals_s[max(i - 1, 0)]) / period_s / (n - 2)
-        if intervals_s[i] > LONG_INTERVAL * period_s and beats[(first + i + 1) & mask].after_faint:
-            doubtful += 1
+        if beats[(first + i + 1) & mask].after_faint:
+            faint += 1
+            doubtful += intervals_s[i] > LONG_INTERVAL * period_s
+    if period_s > SLOW_S and overtones < (BESIDE_FAINT if 2 * faint >= n else LEAST_OVERTONES):
+        return _NOISE, 0.0, 0.0, upright
     if not steady:
         rate_bpm = 60 * (n - 1 + doubtful / 2) / (times_s[n - 1] - times_s[0])
         lost = silence_s > LONGEST_SILENCE * period_s or doubtful > MOST_DOUBTFUL * (n - 1)

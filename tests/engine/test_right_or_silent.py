@@ -43,6 +43,20 @@ def test_gives_every_rate_in_range(bpm, fs_hz, second):
     assert_rate(analyze(pulse(bpm, 30, fs_hz, second=second), fs_hz), bpm)
 
 
+@pytest.mark.parametrize("bpm", [130, 150, 170, 190])
+@pytest.mark.parametrize("breathing_hz", [0.35, 0.5, 0.7])
+@pytest.mark.parametrize(("swell", "sway"), [(0.3, 0), (0.3, 0.7), (0.3, -0.7), (0, 1)])
+def test_hard_breathing_does_not_hide_a_fast_heart(bpm, breathing_hz, swell, sway):
+    breath = sine(breathing_hz, 40)
+    analysis = analyze(pulse(bpm, 40) * (1 + swell * breath) + sway * breath)
+    assert_rate(analysis, bpm, given=0.7, within=0.05 * bpm)
+
+
+@pytest.mark.parametrize("bpm", [30, 40, 200])
+def test_a_rounded_pulse_of_two_harmonics_is_still_a_pulse(bpm):
+    assert_rate(analyze(sine(bpm / 60) + 0.5 * sine(bpm / 30)), bpm)
+
+
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("exponent", [0, 1, 2, 4])
 @pytest.mark.parametrize("fs_hz", [25, 100])
