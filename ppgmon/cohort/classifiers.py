@@ -47,4 +47,4 @@ def _offsets(classes: Classes, features: ArrayLike) -> Floats:
     table = np.asarray(features, float)
     if table.shape[1:] != classes.centre.shape or not np.isfinite(table).all():
         raise InputError(f"features must be rows of {len(classes.centre)} finite numbers")
-    return ((table - classes.centre) / classes.scale)[:, np.newaxis] - classes.means
+    return np.asarray(((table - classes.centre) / classes.scale)[:, np.newaxis] - classes.means)

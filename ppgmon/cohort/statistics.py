@@ -70,7 +70,8 @@ def one_factor_anova(values: ArrayLike, conditions: Sequence[Hashable]) -> Signi
     """Test whether the mean differs between conditions."""
     y = _centred(values, conditions)
     within, levels = _residual(y, _codes(conditions))
-    return _f_test(y @ y - within, levels - 1, within, len(y) - levels, y @ y)
+    total = float(y @ y)
+    return _f_test(total - within, levels - 1, within, len(y) - levels, total)
 
 
 def two_factor_anova(
@@ -99,12 +100,12 @@ def two_factor_anova(
     effects, _, rank, _ = np.linalg.lstsq(design, target)
     additive = by_cell + float(((target - design @ effects) ** 2).sum())
 
-    crossed = len(y) > n_cells > rank
+    crossed, total = len(y) > n_cells > rank, float(y @ y)
     error = (by_cell, len(y) - n_cells) if crossed else (additive, len(y) - int(rank))
     return TwoFactorAnova(
-        _f_test(by_subject - additive, rank - n_subjects, *error, y @ y),
-        _f_test(by_condition - additive, rank - n_conditions, *error, y @ y),
-        _f_test(additive - by_cell, n_cells - rank, *error, y @ y) if crossed else None,
+        _f_test(by_subject - additive, rank - n_subjects, *error, total),
+        _f_test(by_condition - additive, rank - n_conditions, *error, total),
+        _f_test(additive - by_cell, n_cells - rank, *error, total) if crossed else None,
     )
 
 
@@ -123,10 +124,12 @@ def compare_conditions(
     kept = np.isin(where, [baseline, *against]) & ~np.isnan(y)
     y, where, who = y[kept], where[kept], who[kept]
     quiet = where == baseline
-    shifts = [
-        y[(who == subject) & ~quiet].mean() - y[(who == subject) & quiet].mean()
-        for subject in np.intersect1d(who[quiet], who[~quiet])
-    ]
+    people, person = np.unique(who, return_inverse=True)
+    sums, counts = np.zeros((2, len(people), 2))
+    np.add.at(sums, (person, quiet.astype(int)), y)
+    np.add.at(counts, (person, quiet.astype(int)), 1)
+    in_both = counts.all(axis=1)
+    shifts = np.subtract(*(sums[in_both] / counts[in_both]).T)
     return Contrast(
         baseline,
         tuple(against),

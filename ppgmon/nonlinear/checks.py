@@ -59,10 +59,10 @@ def standardized(x: ArrayLike, at_least: int) -> Floats:
     """As `varying_series`, scaled to mean 0 and deviation 1 so offset and gain cannot matter."""
     series = varying_series(x, at_least)
     # Scaling first keeps the squares in range whatever the gain.
-    series = series * (1 / max(-series.min(), series.max()))
+    series = series / float(max(-series.min(), series.max()))
     series -= series.mean()
     series *= 1 / math.sqrt(np.einsum("i,i", series, series) / len(series))
-    return series
+    return np.asarray(series)
 
 
 def require_counts(at_least: int = 1, /, **counts: int) -> None:

@@ -108,7 +108,7 @@ def squared_distance(x: Floats, delay: int, dimension: int, i: int, j: int) -> f
 
 
 @kernel
-def _cell(value: float) -> int:
+def _cell(value: float | np.floating) -> int:
     return int(min(max((value + _EXTENT) * (_CELLS / (2 * _EXTENT)), 0.0), _CELLS - 1.0))
 
 
@@ -147,7 +147,7 @@ def within(
     c = np.float32(x[query + 2 * delay] if dimension > 2 else 0.0)
     d = np.float32(x[query + 3 * delay] if dimension > 3 else 0.0)
     radius = math.sqrt(limit)
-    radius += _SLACK * (radius + abs(a) + abs(b) + abs(c) + abs(d))
+    radius += _SLACK * (radius + float(abs(a) + abs(b) + abs(c) + abs(d)))
     screen = np.float32(radius * radius)
     left, right = _cell(b - radius), _cell(b + radius)
     count = 0

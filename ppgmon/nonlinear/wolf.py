@@ -68,7 +68,9 @@ def _follow(path: Trajectory, times: Indices, squares: Floats) -> tuple[float, i
     """Return the summed log growth of the separation, and the steps it took."""
     x, delay, dimension = path.x, path.delay, path.dimension
     stop = path.size - delay
-    growth, steps, partner, square = 0.0, 0, np.int64(-1), 0.0
+    growth, steps, square = 0.0, 0, 0.0
+    # With a bare -1, numba would compile each callee a second time for that constant.
+    partner: int = np.int64(-1)  # type: ignore[assignment]
     for here in range(0, stop, delay):
         if partner < 0 or partner >= stop or square > MAX_SEPARATION**2:
             partner = _replacement(path, here, partner, times, squares)
@@ -81,7 +83,7 @@ def _follow(path: Trajectory, times: Indices, squares: Floats) -> tuple[float, i
             growth += 0.5 * math.log(square / before)
             steps += 1
         else:
-            partner = np.int64(-1)
+            partner = -1
     return growth, steps
 
 

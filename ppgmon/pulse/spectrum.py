@@ -91,7 +91,9 @@ def _spectrum(series: Floats, fs_hz: float, up_to_hz: float) -> tuple[Spectrum, 
     power = np.abs(np.fft.rfft(centred * taper)[: int(up_to_hz / step_hz) + 1]) ** 2
     reach = max(_MIN_SMOOTHING_BINS, round(_SMOOTHING_HZ / step_hz))
     gathered = np.convolve(power, np.ones(2 * reach + 1))[reach:-reach]
-    return Spectrum(np.arange(len(power)) * step_hz, gain * np.sqrt(gathered)), power
+    return Spectrum(
+        np.arange(len(power), dtype=np.float64) * step_hz, gain * np.sqrt(gathered)
+    ), power
 
 
 def _band(spectrum: Spectrum, low_hz: float, high_hz: float) -> slice:

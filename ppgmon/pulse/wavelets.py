@@ -23,6 +23,8 @@ _QUADRATIC_SPLINE = np.array([1, 3, 3, 1]) / 8
 _PEAK_LEVELS = 3
 # The thresholds follow the signal over this long, so that a change of gain is survived.
 _THRESHOLD_SPAN_S = 10
+# Of the typical rise nearby. At 1 weak beats are missed; the plain mean lets dicrotic waves in.
+_UPPER_THRESHOLD = 0.7
 _REFRACTORY_S = 0.25
 
 _ENERGY_WAVELET = "db4"
@@ -74,16 +76,16 @@ def wavelet_peaks(x: ArrayLike, fs_hz: float) -> Floats:
     """Return the times in seconds of the main peaks, by a three-level quadratic-spline wavelet.
 
     That wavelet's detail is the slope of the smoothed pulse. An upstroke starts where it passes
-    its mean over the rises nearby and ends where it drops under half of that; the peak is the
+    0.7 of the typical rise nearby and ends where it drops under half of that; the peak is the
     next crest. It has no check of signal quality, and finds peaks in noise too.
     """
     pulse = wavelet_denoise(x, fs_hz).pulse
     slope = np.gradient(smoothed(pulse, spline_taps(_QUADRATIC_SPLINE, _PEAK_LEVELS - 1)))
     span = np.ones(_THRESHOLD_SPAN_S * WORK_FS_HZ + 1)
     rise = np.maximum(slope, 0)
-    # Weighted by the rise itself: the plain mean lets every dicrotic wave through.
+    # The typical rise is the mean weighted by the rise itself, so upstrokes decide it.
     sums = [np.convolve(rise**power, span)[len(span) // 2 :][: len(rise)] for power in (1, 2)]
-    upper = sums[1] / np.maximum(sums[0], np.finfo(float).tiny)
+    upper = _UPPER_THRESHOLD * sums[1] / np.maximum(sums[0], np.finfo(float).tiny)
     marks = np.flatnonzero((slope > upper) | (slope < upper / 2))
     high = slope[marks] > upper[marks]
     ends = marks[1:][high[:-1] & ~high[1:]]

@@ -8,6 +8,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
+from scipy.stats import spearmanr
 
 from ppgmon import InputError, nonlinear
 from ppgmon.nonlinear import systems
@@ -155,7 +156,7 @@ def test_surrogates_keep_what_they_should(size):
     adjusted = nonlinear.amplitude_adjusted_surrogate(skewed)
     assert sorted(adjusted) == sorted(skewed) and not np.allclose(adjusted, skewed)
     copies = [nonlinear.amplitude_adjusted_surrogate(skewed, seed=seed) for seed in range(20)]
-    own, *others = (np.corrcoef(y[1:], y[:-1])[0, 1] for y in (skewed, *copies))
+    own, *others = (spearmanr(y[1:], y[:-1]).statistic for y in (skewed, *copies))
     assert np.mean(others) == pytest.approx(own, abs=0.05)
 
 

@@ -22,6 +22,8 @@ _READING = (
     "paired test counts each subject once. No p-value is corrected for the number of tests."
 )
 _LABEL_LENGTH = 24
+# More lines than this only blacken the plot.
+_TRACED_SUBJECTS = 100
 
 
 def comparison(title: str, study: Study, *, every_measure: bool) -> Page:
@@ -64,7 +66,8 @@ def _levels(study: Study, name: str) -> Panel:
 
     def draw(figure: "Figure") -> None:
         axes, places = figure.subplots(), np.arange(len(study.order))
-        axes.plot(places, _subject_means(study, values).T, color=GREY, linewidth=0.6)
+        if len(set(study.subjects)) <= _TRACED_SUBJECTS:
+            axes.plot(places, _subject_means(study, values).T, color=GREY, linewidth=0.6)
         for place, found in enumerate(by_group):
             axes.scatter(place + np.linspace(-0.04, 0.04, len(found)), found, s=8, linewidths=0)
         means = np.array([row["mean"] for row in summary.values()], float)

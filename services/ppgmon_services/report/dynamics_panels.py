@@ -192,7 +192,8 @@ def regions(material: Material) -> Panel:
     def draw(figure: "Figure") -> None:
         grid = figure.subplot_mosaic("mc;mr", width_ratios=(1, 1.15))
         for region, color, style in zip(found, SERIES, ("-", "--", "-.", ":"), strict=False):
-            grid["m"].scatter(*points[region.origins, :2].T, s=2, linewidths=0, color=color)
+            x, y = points[region.origins, :2].T
+            grid["m"].scatter(x, y, s=2, linewidths=0, color=color)
             _skill(grid["c"], grid["r"], region, color=color, linestyle=style)
         grid["m"].set(xlabel="x(t)", ylabel="x(t + τ)")
         grid["c"].set(xlabel="", xticklabels=[])

@@ -35,7 +35,7 @@ def return_map(material: Material) -> Panel:
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
         axes.axline((pairs.mean(),) * 2, slope=1, color=GREY, linewidth=0.5)
-        axes.scatter(*pairs.T, s=6, linewidths=0, alpha=0.7)
+        axes.scatter(pairs[:, 0], pairs[:, 1], s=6, linewidths=0, alpha=0.7)
         axes.set(xlabel="PP(n), ms", ylabel="PP(n + 1), ms")
         axes.set_aspect("equal", adjustable="datalim")
 

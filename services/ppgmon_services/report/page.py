@@ -110,7 +110,8 @@ def number(value: float | None, digits: int = 3) -> str:
     """A figure for a reader, or a dash where there is none."""
     if value is None or not math.isfinite(value):
         return "–"
-    return f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:#.{digits}g}".rstrip(".")
+    whole = abs(value) >= 10**digits - 0.5
+    return f"{value:,.0f}" if whole else f"{value:#.{digits}g}".rstrip(".")
 
 
 def plain(value: Any) -> Any:

@@ -24,7 +24,7 @@ _STYLE: Any = {
     "axes.linewidth": 0.6,
     "axes.edgecolor": INK,
     "axes.formatter.useoffset": False,
-    "axes.prop_cycle": matplotlib.cycler(color=[MAIN]),
+    "axes.prop_cycle": f"cycler(color=['{MAIN[1:]}'])",
     "lines.linewidth": 1.0,
     "lines.markersize": 3.5,
     "legend.frameon": False,

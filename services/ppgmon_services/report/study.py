@@ -90,7 +90,7 @@ def read_study(paths: Sequence[Path], choices: Choices, progress: Progress) -> S
             raise InputError(f"{row.name}: {error}") from None
         progress(len(results) / len(rows))
     measures = _columns(results, choices.measures if from_recordings else ())
-    usable = ~np.isnan(list(measures.values())).all(axis=0)
+    usable = np.isfinite(list(measures.values())).sum(axis=0) > 0
     if not usable.all():
         names = [row.name for row, ok in zip(rows, usable, strict=True) if not ok]
         notes.append(f"Left out {len(names)} with no value: {_some(names)}.")
