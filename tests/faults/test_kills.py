@@ -76,6 +76,7 @@ def nearly(value):
     return pytest.approx(value, rel=1e-3) if isinstance(value, float) else value
 
 
+@pytest.mark.timeout(900)
 def test_fifty_kills_under_load_change_no_result(tmp_path):
     chance, sender = random.Random(9), Sender(yesterday_s())
     with receiver() as (url, requests):

@@ -37,7 +37,12 @@ def probe(path):
 def test_a_well_box_passes_every_check(tmp_path, monkeypatch):
     monkeypatch.setattr(clock, "synchronised", lambda: True)
     (port := tmp_path / "port").touch()
-    with running_bluez(monkeypatch), Influxd(tmp_path / "db") as db, receiver() as (url, requests):
+    with (
+        running_bluez(monkeypatch) as bluez,
+        Influxd(tmp_path / "db") as db,
+        receiver() as (url, requests),
+    ):
+        bluez.add_adapter()
         found = examine(
             tmp_path / "data",
             influxdb={"url": db.url},

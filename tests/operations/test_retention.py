@@ -10,6 +10,8 @@ from ppgmon import EngineSettings
 from ppgmon_drivers.frames import Frame, Kind
 from ppgmon_services.monitor.lane import Lane
 from ppgmon_services.monitor.pipeline import LocalPipeline
+from ppgmon_services.storage.history.sqlite import SqliteStore
+from ppgmon_services.storage.history.store import Point
 from ppgmon_services.storage.journal import Entry
 from tests.support.faults import FS_HZ, pulse
 from tests.support.service import FakeClock, running
@@ -66,3 +68,13 @@ def test_only_committed_results_free_their_waveform(analysed):
     assert held_from_s(pipeline.journal, Kind.NOISE_DBA) == 0
     pipeline.prune(NOW_S)
     assert held_from_s(pipeline.journal) == pytest.approx(600 - CONTEXT_S, abs=10)
+
+
+def test_deleted_history_gives_its_room_back(tmp_path):
+    path = tmp_path / "history.db"
+    with closing(SqliteStore(path)) as store:
+        store.write([Point("w1", "vitals", ms, {"heart_rate_bpm": 70.5}) for ms in range(200_000)])
+        full_bytes = path.stat().st_size
+        store.delete(None, "vitals", 0, 180_000)
+        assert path.stat().st_size < full_bytes / 5
+        assert len(store.read("w1", "vitals", ["heart_rate_bpm"], 0, 10**6, 10**6)) == 19_999

@@ -1,5 +1,6 @@
 """Runs a service in the foreground until it is told to stop."""
 
+import gc
 import logging
 import os
 import signal
@@ -15,6 +16,7 @@ from ppgmon_services.service import Service
 log = logging.getLogger(__name__)
 
 _TICKS_A_LOOK = 10  # the server ticks ten times a second
+_COLLECT_AFTER_OBJECTS = 10_000  # a second's messages are then gone before they are looked at
 
 
 class _Foreground(Server):
@@ -29,12 +31,14 @@ class _Foreground(Server):
 
 def run_service(service: Service, on_ready: Callable[[str], None]) -> None:
     def ready(url: str) -> None:
+        gc.freeze()  # or each full collection would stop every thread to walk numba's objects
         notify_systemd("READY=1")
         on_ready(url)
 
     def stop(*_: object) -> None:
         server.should_exit = server.asked_to_stop = True
 
+    gc.set_threshold(_COLLECT_AFTER_OBJECTS)
     start_logging()
     server = _Foreground(service, ready)
     log.info("Starting ppgmon %s. A first start compiles for a while.", version("ppgmon"))
@@ -44,7 +48,7 @@ def run_service(service: Service, on_ready: Callable[[str], None]) -> None:
     server.run()
     if not server.started:
         sys.exit(1)
-    if not server.asked_to_stop:
+    if service.folder.restore_waits and not server.asked_to_stop:
         log.info("Restarting on a restored backup.")
         sys.stdout.flush()
         os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])

@@ -36,6 +36,7 @@ class History(Part):
     def __init__(self, database: Database, store: Store, keep_days: float) -> None:
         self.store = store
         self.spool = Spool(database, store)
+        self._database = database
         self._keep_s = keep_days * DAY_S
 
     def take(self, messages: Sequence[Message]) -> None:
@@ -76,6 +77,7 @@ class History(Part):
         }
 
     def prune(self, now_s: float) -> None:
+        self._database.reclaim_if_loose()  # of a spool that has drained
         with suppress(StoreUnavailableError, RejectedError):  # the next round makes up for it
             for table in TABLES:
                 self.store.delete(None, table, 0, _ms(now_s - self._keep_s))

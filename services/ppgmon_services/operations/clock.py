@@ -26,6 +26,7 @@ _STEP_S = 2.0  # more than two readings taken together can differ by
 # A night or a weekend switched off looks like a leap, and is made up within a working day.
 _SHORT_LEAP_S, _CATCH_UP_RATE = 7 * DAY_S, 9
 _PROBATION_S = 30 * DAY_S
+_LIBC = ctypes.CDLL(None)
 _TIME_ERROR = 5
 _TIMEX_BYTES = 512  # more than the structure takes on any platform
 
@@ -39,7 +40,7 @@ def synchronised() -> bool:
     """Whether the kernel says that a time server steers the clock. Zeroed, the call only reads."""
     if sys.platform != "linux":
         return False
-    state = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES))
+    state = _LIBC.adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES))
     return bool(0 <= state < _TIME_ERROR)
 
 

@@ -15,6 +15,7 @@ STATE_MIGRATIONS = Path(__file__).with_name("migrations")
 _WAL_LIMIT_BYTES = 16 << 20
 _CHECKPOINT_BYTES = 4 << 20
 _VACUUM_PAGES = 500
+_LOOSE_SHARE = 1 / 3
 _READER_WAIT_MS, _BUSY_WAIT_MS = 250, 5000
 
 
@@ -137,6 +138,12 @@ class Database:
                 self._writer.execute("PRAGMA wal_checkpoint(TRUNCATE)")
             finally:
                 self._writer.execute(f"PRAGMA busy_timeout = {_BUSY_WAIT_MS}")
+
+    def reclaim_if_loose(self) -> None:
+        """After an outage or a shortened retention. A little free room is soon used again."""
+        free, pages = self.query("SELECT * FROM pragma_freelist_count, pragma_page_count")[0]
+        if free > pages * _LOOSE_SHARE:
+            self.reclaim()
 
     def close(self) -> None:
         with self.lock:

@@ -88,6 +88,8 @@ class SqliteStore(Store):
                     f'DELETE FROM "{table}" WHERE worker = ? AND time_ms BETWEEN ? AND ?',
                     (each, start_ms, end_ms),
                 )
+        if worker is None:
+            self.database.reclaim_if_loose()
 
     def describe(self) -> str:
         return "SQLite"
