@@ -12,6 +12,7 @@ from tests.support.browser import Screen, chromium
 from tests.support.service import serve_process
 
 WATCH_S = 20
+FRAMES = 300
 ALERTED_EVERY = 10
 # Frames are timed while the page scrolls, since that is when a late one shows.
 SCROLLING_FRAMES_MS = """async (count) => {
@@ -48,14 +49,16 @@ def main(workers: int) -> None:
             before = metrics()
             page.wait_for_timeout(WATCH_S * 1000)
             after = metrics()
-            gaps_ms = page.evaluate(SCROLLING_FRAMES_MS, 300)
+            gaps_ms = page.evaluate(SCROLLING_FRAMES_MS, FRAMES)
+            scrolling_ms = 1000 * (metrics()["TaskDuration"] - after["TaskDuration"])
     print(f"{workers} workers, one in {ALERTED_EVERY} with an alert")
     for name in ("Task", "Script", "Layout", "RecalcStyle"):
         spent_ms = 1000 * (after[f"{name}Duration"] - before[f"{name}Duration"])
         print(f"{name:12} {spent_ms / WATCH_S:5.1f} ms of main-thread CPU a second")
     print(f"Script heap  {after['JSHeapUsedSize'] / 1e6:5.1f} MB")
     median_ms, slow_ms = gaps_ms[len(gaps_ms) // 2], gaps_ms[int(0.95 * len(gaps_ms))]
-    print(f"Scrolling    {median_ms:5.1f} ms a frame (median), {slow_ms:.1f} ms (95th percentile)")
+    print(f"Scrolling    {scrolling_ms / FRAMES:5.1f} ms of main-thread CPU a frame")
+    print(f"Wall clock   {median_ms:5.1f} ms a frame (median), {slow_ms:.1f} ms (95th percentile)")
 
 
 if __name__ == "__main__":

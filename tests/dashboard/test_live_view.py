@@ -83,8 +83,6 @@ def test_the_timeline_its_exports_and_stale_values(site, clock, screen):
         target_position={"x": 0.9 * width, "y": 20},
         steps=3,
     )
-    expect(page.get_by_text("a point every")).to_have_count(0)
-    page.mouse.move(0, 0)
     expect(page.get_by_text("13:56 to 13:58")).to_be_visible()
 
     screen.press("Analysis report")

@@ -45,16 +45,12 @@ const LANES = {
 export function timelinePanel(visit, worker) {
   const { id, shift_start } = worker();
   const span = new Span(shift_start && seconds(shift_start), load);
-  const [caption, downloads, trouble, marked] = [
-    h("span"),
-    h("div.actions"),
-    h("div.stack"),
-    h("ul.marked"),
-  ];
+  const [downloads, trouble, marked] = [h("div.actions"), h("div.stack"), h("ul.marked")];
+  const [period, pointed] = [h("span"), h("span.strong")];
   const lanes = makeLanes(span, (timeS) =>
-    setText(caption, timeS ? `At ${shortDate(timeS)}, ${exactTime(timeS)}` : shown),
+    setText(pointed, timeS ? ` · ${shortDate(timeS)}, ${exactTime(timeS)}` : ""),
   );
-  let [newest, shown, loadedAtS] = [null, "", 0];
+  let [newest, loadedAtS] = [null, 0];
 
   async function load() {
     const { fromS, untilS } = span.bounds;
@@ -76,13 +72,8 @@ export function timelinePanel(visit, worker) {
       ]);
       if (range !== newest || visit.signal.aborted) return;
       showLanes(lanes, worker(), history.points, alerts, { fromS, untilS, stepS });
-      setText(
-        caption,
-        (shown = joined(
-          `${when(fromS)} to ${span.follows ? "now" : when(untilS)}`,
-          `a point every ${duration(stepS)}`,
-        )),
-      );
+      const ends = `${when(fromS)} to ${span.follows ? "now" : when(untilS)}`;
+      setText(period, joined(ends, `a point every ${duration(stepS)}`));
       redraw(marked, alerts.slice(0, MAX_ALERTS_LISTED), (listed) => listed.map(alertItem));
       fill(
         trouble,
@@ -110,7 +101,18 @@ export function timelinePanel(visit, worker) {
     "div.lanes.live",
     [...lanes.values()].map((lane) => lane.element),
   );
-  return panel("Timeline", { note: caption, actions }, span.controls, trouble, charts, key, marked);
+  return h(
+    "div.timeline",
+    panel(
+      "Timeline",
+      { note: [period, pointed], actions },
+      span.controls,
+      trouble,
+      charts,
+      key,
+      marked,
+    ),
+  );
 }
 
 function makeLanes(span, onCursor) {
