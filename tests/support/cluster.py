@@ -1,5 +1,6 @@
 """Real NATS servers on the shipped configurations, and ppgmon processes around them."""
 
+import asyncio
 import json
 import multiprocessing
 import os
@@ -7,12 +8,17 @@ import shlex
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
+from pydantic import AnyUrl, SecretStr
+
+from ppgmon_services.cluster.layout import stored
+from ppgmon_services.cluster.link import Link, cancel
 from tests.support import faults
 from tests.support.needs import ROOT, program
 from tests.support.service import eventually, free_port
@@ -113,6 +119,23 @@ def _hang_up(end):
     with suppress(OSError):
         end.shutdown(socket.SHUT_RDWR)
     end.close()
+
+
+def connected(servers, user, password, ca_file, work, within_s=30):
+    async def run():
+        link = Link([AnyUrl(url) for url in servers], user, SecretStr(password), Path(ca_file))
+        task = asyncio.create_task(link.run())
+        try:
+            async with asyncio.timeout(within_s):
+                while not link.client.is_connected:
+                    if "Authorization" in link.problem or "certificate" in link.problem:
+                        raise PermissionError(link.problem)
+                    await asyncio.sleep(0.01)
+                return await work(link)
+        finally:
+            await cancel(task)
+
+    return asyncio.run(run())
 
 
 def _run(arguments, environment, log):
@@ -245,6 +268,28 @@ class Deployment(ExitStack):
 
     def wait_for_shares(self, *shares):
         eventually(lambda: self.shares() == sorted(shares), 60)
+
+    def key_of(self, worker):
+        with closing(sqlite3.connect(self.hub.data_dir / "state.db")) as state:
+            return state.execute(
+                "SELECT key FROM stream_keys WHERE owner = ?", [worker]
+            ).fetchone()[0]
+
+    def engine_of(self, worker):
+        subject = next(iter(self.stream("frames", stored(self.key_of(worker))).state.subjects))
+        partition = int(subject.split(".")[2])
+        name = next(name for name, held in self.status()["engines"].items() if partition in held)
+        return next(engine for engine in self.engines if name in engine.log.read_text())
+
+    def as_user(self, user, work, within_s=30):
+        """Run `work(link)` on a connection of the hub or of an engine."""
+        password = self.passwords[f"{user.upper()}_PASSWORD"]
+        return connected(
+            self.cluster["servers"], user, password, self.cluster["ca_file"], work, within_s
+        )
+
+    def stream(self, name, subjects=None):
+        return self.as_user("hub", lambda link: link.jetstream().stream_info(name, subjects))
 
     def _drop_cluster_block(self):
         path = self._hub_folder / "nats.conf"

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from ppgmon_services.cluster import layout
-from ppgmon_services.cluster.link import TROUBLE, Link, together
+from ppgmon_services.cluster.link import TROUBLE, Link, cancel, first_of
 from ppgmon_services.cluster.partition import Partition
 from ppgmon_services.cluster.roll import Presence, Roll, share
 from ppgmon_services.config.cluster import Cluster
@@ -32,11 +32,11 @@ class EngineProcess:
         self._leaving = False
 
     async def run(self, stop: asyncio.Event) -> None:
-        work = asyncio.create_task(
-            together(self._link.run(), self._link.keep_trying("join the cluster", self._serve))
-        )
-        stopped = asyncio.create_task(stop.wait())
-        await asyncio.wait([work, stopped], return_when=asyncio.FIRST_COMPLETED)
+        serving = self._link.keep_trying("join the cluster", self._serve)
+        await first_of(self._link.run(), serving, self._leave_at(stop))
+
+    async def _leave_at(self, stop: asyncio.Event) -> None:
+        await stop.wait()
         self._leaving = True
         for partition in self._running:
             partition.leaving = True
@@ -44,20 +44,16 @@ class EngineProcess:
             await self._announce()
         if self._running:
             await asyncio.wait(self._running.values(), timeout=LEAVE_WITHIN_S)
-        work.cancel()
-        with suppress(asyncio.CancelledError):
-            await work
 
     async def _serve(self) -> None:
         plan, roll = await layout.read_plan(self._link.jetstream()), Roll()
         subscription = await self._link.client.subscribe(layout.ENGINES_SUBJECT, cb=roll.hear)
         log.info("engine %s joins; there are %d partitions", self.name, plan.partitions)
         try:
-            await together(self._keep_share(plan, roll), self._watch_plan(plan))
+            await first_of(self._keep_share(plan, roll), self._watch_plan(plan))
         finally:
-            for task in self._running.values():
-                task.cancel()
-            self._running = {}
+            running, self._running = self._running, {}
+            await cancel(*running.values())
             with suppress(*TROUBLE):
                 await subscription.unsubscribe()
 

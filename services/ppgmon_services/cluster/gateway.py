@@ -14,7 +14,7 @@ from websockets.asyncio.client import ClientConnection
 
 from ppgmon.errors import InputError
 from ppgmon_services.cluster import layout
-from ppgmon_services.cluster.link import TROUBLE, Link, describe, together
+from ppgmon_services.cluster.link import TROUBLE, Link, describe, first_of
 from ppgmon_services.config.cluster import NatsUrl, SiteName
 from ppgmon_services.config.settings import _read_toml
 from ppgmon_services.errors import UnavailableError
@@ -77,7 +77,7 @@ class SiteGateway(Gateway):
 
     async def _forward_for_ever(self) -> None:
         storing = self._link.keep_trying("store frames on the leaf node", self._store)
-        await together(self._link.run(), storing, self._keep_reporting())
+        await first_of(self._link.run(), storing, self._keep_reporting())
 
     async def _store(self) -> None:
         link, subject = self._link, f"{layout.SITE_STORED}.{self._settings.name}"

@@ -6,7 +6,7 @@ import ssl
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import nats.errors
 from nats.aio.client import Client
@@ -19,6 +19,8 @@ from ppgmon.errors import InputError
 from ppgmon_services.errors import UnavailableError
 
 log = logging.getLogger(__name__)
+# The client sets this off whenever a TLS connection closes, and it means nothing.
+logging.getLogger("asyncio").addFilter(lambda record: "eof_received()" not in str(record.msg))
 
 TROUBLE = (nats.errors.Error, OSError, UnavailableError)
 """What an absent server or stream raises, a timeout included."""
@@ -28,6 +30,7 @@ PUBLISH_WITHIN_S = 15.0
 """Long enough for the servers to elect a new leader."""
 WRONG_LAST_SEQUENCE = 10071
 _PING_EVERY_S, _PINGS_MISSED = 3, 3
+_CAUSES_SHOWN = 3
 
 
 class Link:
@@ -43,6 +46,7 @@ class Link:
         self.client = Client()
         self.problem = "not connected yet"
         """Why it is not connected, while it is not."""
+        self._said: list[str] = []
         self._user, self._answer_within_s = user, answer_within_s
         self._options: dict[str, Any] = {"servers": list(map(str, servers)), "name": user}
         if password is not None:
@@ -65,6 +69,7 @@ class Link:
                     ping_interval=_PING_EVERY_S,
                     max_outstanding_pings=_PINGS_MISSED,
                     error_cb=self._note,
+                    reconnected_cb=self._forget_causes,
                     **self._options,
                 )
                 while not client.is_closed:
@@ -107,9 +112,14 @@ class Link:
             await asyncio.sleep(RETRY_S)
 
     async def _note(self, error: Exception) -> None:
-        if self.problem != (problem := describe(error)):
+        """A refused password also breaks the pipe, so causes alternate. Each is said once."""
+        if (problem := describe(error)) not in self._said:
             log.warning("NATS, as the user %s: %s", self._user, problem)
-        self.problem = problem
+            self._said.append(problem)
+            self.problem = "; ".join(self._said[-_CAUSES_SHOWN:])
+
+    async def _forget_causes(self) -> None:
+        self._said = []
 
 
 def describe(error: BaseException) -> str:
@@ -118,16 +128,26 @@ def describe(error: BaseException) -> str:
     return str(error).removeprefix("nats: ") or "no answer"
 
 
-async def together(*work: Coroutine[Any, Any, None]) -> NoReturn:
-    """Run endless loops until one fails. Unlike a task group, this raises that error bare."""
+async def first_of(*work: Coroutine[Any, Any, Any]) -> None:
+    """Run them all until one ends. Unlike a task group, this raises that one's error bare."""
     tasks = [asyncio.create_task(each) for each in work]
     try:
-        await asyncio.gather(*tasks)
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        await asyncio.gather(*done)
     finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks)
-    raise AssertionError("an endless loop ended")
+        await cancel(*tasks)
+
+
+async def cancel(*tasks: asyncio.Task[Any]) -> None:
+    """Again and again until they have ended: the NATS client can swallow a cancellation."""
+    interrupted = None
+    while running := [task for task in tasks if task.cancel()]:
+        try:
+            await asyncio.wait(running, timeout=2 * RETRY_S)
+        except asyncio.CancelledError as error:
+            interrupted = error
+    if interrupted:
+        raise interrupted
 
 
 def _trusting(ca_file: Path | None) -> ssl.SSLContext:

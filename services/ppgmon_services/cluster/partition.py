@@ -126,7 +126,7 @@ class Partition:
         subject = layout.state_subject(self.number)
         try:
             saved = await self._link.jetstream().get_last_msg(layout.RESULTS, subject)
-            seq, state = saved.seq or 0, wire.decode_state(saved.data or b"")
+            seq, state = saved.seq or 0, _state(saved.data or b"")
         except NotFoundError:
             seq, state = 0, {}
         if self._shard is not None and seq == self._state_seq:
@@ -172,6 +172,16 @@ class Partition:
         if any(group.pinned_client_id == puller.pin for group in groups):
             await jetstream.unpin_consumer(layout.FRAMES, name, layout.GROUP)
             log.info("handed partition %d back", self.number)
+
+
+def _state(data: bytes) -> wire.State:
+    try:
+        return wire.decode_state(data)
+    except wire.NewerFormError:
+        raise
+    except InputError as error:
+        log.error("a partition's workers start afresh: %s", error)
+        return {}
 
 
 def _item(delivery: Delivery) -> Item:

@@ -15,8 +15,8 @@ from typing import Any
 from ppgmon_services.cluster import layout, wire
 from ppgmon_services.cluster.journal import StreamJournal
 from ppgmon_services.cluster.keys import Keys
-from ppgmon_services.cluster.link import TROUBLE, Link, describe, together
-from ppgmon_services.cluster.progress import Progress
+from ppgmon_services.cluster.link import TROUBLE, Link, describe, first_of
+from ppgmon_services.cluster.progress import PROBE_EVERY_S, Progress
 from ppgmon_services.cluster.reader import Reader
 from ppgmon_services.cluster.results import ResultsReader
 from ppgmon_services.cluster.roll import Roll
@@ -35,7 +35,6 @@ from ppgmon_services.times import DAY_S
 log = logging.getLogger(__name__)
 
 USER = "hub"
-PROBE_EVERY_S = 0.5
 SAVE_EVERY_S = 10.0
 """After a crash, the server's own dropping of repeats covers the spans that were not saved."""
 READY_WITHIN_S = 5.0
@@ -78,7 +77,7 @@ class ClusterPipeline(Pipeline):
     async def run(self) -> None:
         """Frames from the sites are admitted on the service's loop, like any others."""
         if self._sites:
-            await together(*(site.run() for site in self._sites))
+            await first_of(*(site.run() for site in self._sites))
 
     def submit(self, entries: Sequence[Entry], *, patient: bool) -> Future[int]:
         return self._intake.submit(entries, patient=patient)
@@ -171,12 +170,8 @@ class ClusterPipeline(Pipeline):
         self._loop.call_soon_threadsafe(self._stopping.set)
 
     async def _until_stopped(self) -> None:
-        async with asyncio.TaskGroup() as group:
-            serving = self._link.keep_trying("use the streams", self._serve)
-            tasks = [group.create_task(w) for w in (self._link.run(), serving, self._keep_house())]
-            await self._stopping.wait()
-            for task in tasks:
-                task.cancel()
+        serving = self._link.keep_trying("use the streams", self._serve)
+        await first_of(self._stopping.wait(), self._link.run(), serving, self._keep_house())
 
     async def _serve(self) -> None:
         jetstream, engine = self._link.jetstream(), self._service.engine_settings
@@ -192,7 +187,7 @@ class ClusterPipeline(Pipeline):
         self._ready.set()
         subscription = await self._link.client.subscribe(layout.ENGINES_SUBJECT, cb=self._roll.hear)
         try:
-            await together(self._results.run(), self._keep_probing())
+            await first_of(self._results.run(), self._keep_probing())
         finally:
             with suppress(*TROUBLE):
                 await subscription.unsubscribe()

@@ -15,7 +15,7 @@ from nats.aio.msg import Msg
 from nats.js.api import ConsumerConfig, Header, StatusCode
 from nats.js.errors import NotFoundError
 
-from ppgmon_services.cluster.link import TROUBLE, Link, describe
+from ppgmon_services.cluster.link import TROUBLE, Link, cancel, describe
 from ppgmon_services.errors import UnavailableError
 
 SILENT_S = 15.0
@@ -68,7 +68,7 @@ class Puller:
         try:
             yield self
         finally:
-            task.cancel()
+            await cancel(task)
             with suppress(*TROUBLE):
                 await self._subscription.unsubscribe()
 

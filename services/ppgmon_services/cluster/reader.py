@@ -83,7 +83,7 @@ class Reader:
             return await request()
 
         try:
-            return asyncio.run_coroutine_threadsafe(patiently(), self._loop).result()
+            return asyncio.run_coroutine_threadsafe(patiently(), self._loop).result(MINUTE_S)
         except (*TROUBLE, CancelledError) as error:
             raise UnavailableError(f"the stream cannot be read: {describe(error)}") from error
 

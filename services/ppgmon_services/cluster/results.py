@@ -7,7 +7,7 @@ import threading
 from ppgmon.errors import InputError
 from ppgmon_services.cluster import layout, wire
 from ppgmon_services.cluster.keys import Keys
-from ppgmon_services.cluster.link import Link, together
+from ppgmon_services.cluster.link import Link, first_of
 from ppgmon_services.cluster.progress import Progress
 from ppgmon_services.cluster.pull import Delivery, Puller, in_order
 from ppgmon_services.monitor.hub import COMMIT_EVERY_S
@@ -29,7 +29,7 @@ class ResultsReader:
             self._link, layout.RESULTS, layout.ALL_RESULTS, most=MAX_IN_HAND, ack_wait_s=ACK_WAIT_S
         ) as puller:
             uncommitted: list[Delivery] = []
-            await together(self._read(puller, uncommitted), self._acknowledge(puller, uncommitted))
+            await first_of(self._read(puller, uncommitted), self._acknowledge(puller, uncommitted))
 
     async def _read(self, puller: Puller, uncommitted: list[Delivery]) -> None:
         while True:

@@ -16,7 +16,7 @@ from pydantic import ValidationError
 
 from ppgmon.errors import InputError
 from ppgmon_services.cluster import layout
-from ppgmon_services.cluster.link import TROUBLE, Link, together
+from ppgmon_services.cluster.link import TROUBLE, Link, first_of
 from ppgmon_services.cluster.pull import Delivery, in_order
 from ppgmon_services.config.cluster import Cluster
 from ppgmon_services.errors import UnavailableError
@@ -59,7 +59,7 @@ class SiteReader:
 
     async def run(self) -> None:
         reading = self._link.keep_trying(f"read the site {self.name}", self._read)
-        await together(self._link.run(), reading)
+        await first_of(self._link.run(), reading)
 
     async def _read(self) -> None:
         stored = f"{layout.SITE_STORED}.>"

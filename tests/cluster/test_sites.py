@@ -1,0 +1,121 @@
+"""Gateways behind leaf nodes: an uplink that fails, and what a site is allowed."""
+
+import asyncio
+import secrets
+import time
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from ppgmon_drivers.frames import Frame, Kind
+from ppgmon_services.cluster import layout
+from ppgmon_services.gateway import messages
+from tests.support.cluster import connected
+from tests.support.faults import unix_s
+from tests.support.service import eventually
+
+pytestmark = pytest.mark.cluster
+
+
+@pytest.fixture(scope="module")
+def south(deployment):
+    """Runs work on the south site's leaf node, as its gateway."""
+    leaf, _ = deployment.start_leaf("south")
+    password = deployment.site_variables("south", "gateway")["PPGMON_GATEWAY_TOKEN"]
+    ca_file = deployment.folder / "south/secrets/leaf.pem"
+    yield lambda work: connected([leaf.url], "gateway", password, ca_file, work)
+    leaf.kill()
+
+
+def add_device(hub, device_id, gateway, worker):
+    hub.add_worker(worker)
+    device = {"id": device_id, "driver": "simulator", "gateway": gateway, "worker": worker}
+    hub.http.post("/devices", json=device).raise_for_status()
+
+
+def test_a_leaf_keeps_accepting_while_its_uplink_is_cut(cluster):
+    hub = cluster.hub
+    add_device(hub, "north-band", "north-shed", "picker")
+    leaf, uplink = cluster.start_leaf("north")
+    gateway = cluster.start_gateway("north", leaf, [{"id": "north-band", "driver": "simulator"}])
+
+    def times_s():
+        return [unix_s(point["time"]) for point in hub.history("picker", "heart_rate_bpm")]
+
+    def on_leaf_bytes():
+        return sum(path.stat().st_size for path in leaf.store.rglob("*.blk"))
+
+    eventually(times_s)
+    assert hub.http.get("/devices/north-band").json()["status"]["connected"]
+    uplink.cut()
+    cut_s, before_bytes = time.time(), on_leaf_bytes()
+    eventually(lambda: not cluster.status()["sites"]["north"]["connected"])
+    eventually(lambda: time.time() > cut_s + 5 and on_leaf_bytes() > before_bytes)
+    gateway.kill()  # so what arrives from here on can only come from the leaf's own disk
+    killed_s = time.time()
+    leaf.kill()
+    leaf.start()
+    assert times_s()[-1] < cut_s + 1
+
+    uplink.restore()
+    eventually(lambda: times_s()[-1] > killed_s - 3)
+    assert {round(later - earlier) for earlier, later in pairwise(times_s())} == {1}
+    leaf.kill()
+
+
+def test_a_site_writes_only_to_the_wearers_of_its_own_devices(cluster, south):
+    hub = cluster.hub
+    add_device(hub, "north-meter", "north-cab", "northerner")
+    add_device(hub, "south-meter", "south-cab", "southerner")
+    now_s = time.time() + 1
+
+    def noise(device_id, at_s, level_dba):
+        return device_id, Frame(Kind.NOISE_DBA, now_s + at_s, 1, np.full(2, level_dba))
+
+    foreign = messages.Announced(
+        id="north-meter", driver="simulator", address="", measures="noise", simulated=True
+    )
+    hello = messages.Hello(version=messages.VERSION, gateway="south-cab", devices=[foreign])
+    unfit = [noise("south-meter", 2, 999.0), noise("south-meter", 3600, 80.0)]
+    sent = [
+        ("north-cab.batch1", messages.pack([noise("north-meter", 0, 110.0)])),
+        ("south-cab.hello", hello.model_dump_json().encode()),
+        ("south-cab.hello", b"{"),
+        ("south-cab.batch1", b"cut short"),
+        ("south-cab.batch1", messages.pack([noise("north-meter", 0, 110.0), *unfit])),
+        ("south-cab.batch1", messages.pack([noise("south-meter", 0, 80.0)])),
+    ]
+
+    async def send(link):
+        await layout.put_stream(link.jetstream(), layout.site_stream(10**7))
+        for subject, body in sent:
+            await link.publish(f"{layout.SITE_STORED}.{subject}", body, secrets.token_hex(8))
+
+    south(send)
+    levels = eventually(lambda: hub.history("southerner", "noise_dba"))
+    assert {round(point["noise_dba"]) for point in levels} == {80}
+    assert hub.history("northerner", "noise_dba") == []
+    assert hub.http.get("/devices/south-meter").json()["refused_frames"] == len(unfit)
+    assert cluster.status()["sites"]["south"]["refused_messages"] == 4
+
+
+async def refusal_of_a_frame(link):
+    await link.client.publish(layout.inbound("key", "ppg", 0), b"")
+    while "violation" not in link.problem.lower():
+        await asyncio.sleep(0.01)
+    return link.problem
+
+
+def test_neither_a_gateway_nor_an_engine_may_publish_frames_itself(deployment, south):
+    assert "ppgmon.in.key" in south(refusal_of_a_frame)
+    assert "ppgmon.in.key" in deployment.as_user("engine", refusal_of_a_frame)
+
+
+def test_a_connection_needs_its_password_and_a_trusted_certificate(deployment):
+    servers, ca_file = deployment.cluster["servers"], deployment.cluster["ca_file"]
+    with pytest.raises(PermissionError, match="Authorization"):
+        connected(servers, "hub", deployment.passwords["ENGINE_PASSWORD"], ca_file, None)
+    other_ca_file = deployment.folder / "south/secrets/leaf.pem"
+    with pytest.raises(PermissionError, match="certificate"):
+        connected(servers, "hub", deployment.passwords["HUB_PASSWORD"], other_ca_file, None)
