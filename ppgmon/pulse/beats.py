@@ -27,7 +27,7 @@ from ppgmon.ring import Ring
 # A shadow is the share of an upstroke's strength that a neighbour needs to stand clear of it.
 REFRACTORY_S = 0.21  # no two beats are closer: 220 bpm is 0.27 s
 DEEP, DEEP_PERIODS = 0.75, 0.52  # a second wave of 0.8 times the height has 0.6 of the strength
-LIGHT, LIGHT_PERIODS = 0.06, 0.75
+LIGHT, LIGHT_PERIODS = 0.04, 0.75
 DICROTIC_S = 0.45  # for anchors the shadow is deep this far, whatever the rate
 ANCHOR_SHADOW = 0.25
 REACH_S = 1.3  # with the wait, this spans the 2 s between beats at 30 bpm

@@ -19,6 +19,7 @@ LEAST_IN_BAND = 0.002  # of the change; with less, what the smoothing passed is 
 # Buzz is one tone faster than any heart: a shaking engine, or mains folded down by slow sampling.
 BUZZ_LAG = 8  # samples
 BUZZ_CORRELATION = 0.43  # a 4.5 Hz tone's at that lag; faster ones have less
+FAST_CORRELATION = -0.25  # under this, most power is above 7 Hz and beats would snap to its cycles
 LEAST_BESIDE_BUZZ = 0.2  # power that no one tone explains; a pulse at 220 bpm has over 0.5
 
 _FAULTS = (None, Reason.FLAT, Reason.NOISY, Reason.CLIPPED)
@@ -58,8 +59,9 @@ def _is_buzz(slopes: Floats) -> bool:
         power += slopes[i] ** 2
         shared += slopes[i] * both
         sides += both**2
-    unexplained = sides / power - (shared / power) ** 2
-    return shared / power < 2 * BUZZ_CORRELATION and unexplained < LEAST_BESIDE_BUZZ
+    correlation = shared / power / 2
+    is_tone = sides / power - (2 * correlation) ** 2 < LEAST_BESIDE_BUZZ
+    return correlation < (BUZZ_CORRELATION if is_tone else FAST_CORRELATION)
 
 
 @kernel

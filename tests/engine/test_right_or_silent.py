@@ -83,10 +83,12 @@ def test_a_tone_or_mains_hum_alone_has_no_pulse(hz, fs_hz, noise):
     assert np.isnan(rates(analyze(wave, fs_hz))).all()
 
 
-@pytest.mark.parametrize("hz", [0.5, 0.6, 0.8, 1, 1.5, 1.8, 2, 2.4, 2.7, 3, 3.6, 5, 8])
+@pytest.mark.parametrize("hz", [0.5, 0.6, 0.8, 1, 1.5, 1.8, 2, 2.4, 2.7, 3, 3.6, 5, 8, 10])
 def test_a_regular_artefact_gives_the_right_rate_or_none(hz):
     for amplitude in (0.3, 0.5, 1, 1.5, 4):
-        assert_rate(analyze(BASE + amplitude * sine(hz)), 72, given=0, within=0.1 * 72)
+        analysis = analyze(BASE + amplitude * sine(hz))
+        assert_rate(analysis, 72, given=0, within=0.1 * 72)
+        assert (analysis.windows[-1].values["rmssd_ms"] or 0) < 20
 
 
 @pytest.mark.parametrize(("hz", "fs_hz"), [(50, 250), (60, 125), (60, 1000)])

@@ -164,7 +164,7 @@ def test_no_value_of_a_sample_breaks_the_engine_or_reaches_json(stretches):
 
 @pytest.mark.parametrize(("gain", "offset"), [(1e-6, 0), (1e6, 1e12), (1, -2e9)])
 def test_offset_and_gain_change_no_measure(gain, offset):
-    wave = REAL[40_000:47_000]
+    wave = REAL[44_000:51_000]
     plain, scaled = (ppgmon.analyze(w, 100) for w in (wave, wave * gain + offset))
     np.testing.assert_allclose(rates(scaled), rates(plain), rtol=1e-6)
     for name in ("wte", "lle_per_s", "pulse_lf_hf", "rmssd_ms"):
