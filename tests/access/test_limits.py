@@ -57,6 +57,14 @@ def test_oversized_headers_are_refused(site):
     assert site.http.get("/me", headers={"X-Padding": "x" * 33_000}).status_code == 431
 
 
+def test_headers_that_never_end_are_cut_off(site):
+    with socket.create_connection(("127.0.0.1", urlsplit(site.url).port), 10) as connection:
+        connection.sendall(
+            b"GET /healthz HTTP/1.1\r\nX-Padding: " + b"x" * 2 * limits.MAX_HEAD_BYTES
+        )
+        assert connection.recv(100).split()[1] == b"400"
+
+
 def test_a_stalled_body_is_given_up(site, monkeypatch):
     monkeypatch.setattr(limits, "BODY_STALL_S", 0.05)
     with unfinished_post(site, "/workers", 100, 1) as status:

@@ -14,6 +14,7 @@ from ppgmon_services.api import problems, routes
 from ppgmon_services.api.guard import PREFIX, Guard
 from ppgmon_services.api.headers import SecurityHeaders
 from ppgmon_services.api.limits import BodyLimit, RateLimit
+from ppgmon_services.api.shortcut import PushShortcut
 from ppgmon_services.api.trail import Trail
 from ppgmon_services.dashboard.mount import mount_dashboard
 from ppgmon_services.operations import metrics
@@ -47,9 +48,12 @@ def create_app(service: Service) -> FastAPI:
         lifespan=lifespan,
         docs_url=None,  # both viewers load from a CDN
         redoc_url=None,
+        # Otherwise each request first looks for an OpenTelemetry set-up.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.service = service
     problems.install(app)
+    app.add_middleware(PushShortcut, service=service)
     app.add_middleware(Trail, audit=service.audit)
     app.add_middleware(BodyLimit)
     app.add_middleware(RateLimit, limits=service.settings.limits)

@@ -1,11 +1,10 @@
 """Security headers, on every answer that does not set its own."""
 
-from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ppgmon_services.api.guard import PREFIX
 
-_EVERYWHERE = {
+_SECURITY = {
     "Content-Security-Policy": (
         "default-src 'self'; img-src 'self' data:; object-src 'none'; base-uri 'none'; "
         "form-action 'self'; frame-ancestors 'none'"
@@ -16,7 +15,8 @@ _EVERYWHERE = {
     "Referrer-Policy": "same-origin",
     "Cross-Origin-Resource-Policy": "same-origin",
 }
-_ON_DATA = _EVERYWHERE | {"Cache-Control": "no-store"}
+_EVERYWHERE = [(name.lower().encode(), value.encode()) for name, value in _SECURITY.items()]
+_ON_DATA = [*_EVERYWHERE, (b"cache-control", b"no-store")]
 
 
 class SecurityHeaders:
@@ -30,9 +30,9 @@ class SecurityHeaders:
 
         async def secured(message: Message) -> None:
             if message["type"] == "http.response.start":
-                headers = MutableHeaders(scope=message)
-                for name, value in defaults.items():
-                    headers.setdefault(name, value)
+                own = message["headers"]
+                names = {name for name, _ in own}
+                message["headers"] = [*own, *(each for each in defaults if each[0] not in names)]
             await send(message)
 
         return await self._app(scope, receive, secured)

@@ -59,10 +59,10 @@ def install(app: FastAPI) -> None:
         sqlite3.OperationalError,
         Exception,
     ):
-        app.add_exception_handler(kind, _answer)
+        app.add_exception_handler(kind, answer)
 
 
-async def _answer(connection: HTTPConnection, error: Exception) -> JSONResponse:
+async def answer(connection: HTTPConnection, error: Exception) -> JSONResponse:
     if isinstance(error, TooFrequentError):
         return too_frequent(str(error), error.wait_s)
     if isinstance(error, InputError):

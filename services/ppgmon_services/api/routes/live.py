@@ -25,7 +25,8 @@ router = APIRouter()
 
 HEARTBEAT_S = 2
 """A client that hears nothing for longer than this can tell that the link is dead."""
-_BATCH_WAIT_S = 0.05
+_GATHER_S = 0.05
+"""The pause after a send. A busy feed then costs one wake-up and one write for many messages."""
 
 
 class Subscribe(Body):
@@ -67,10 +68,10 @@ async def _send(socket: WebSocket, client: Subscription, *, batch: bool) -> Endi
         texts = await client.take()
         if batch:
             await socket.send_text(f"[{','.join(texts)}]")
-            await asyncio.sleep(_BATCH_WAIT_S)
         else:
             for text in texts:
                 await socket.send_text(text)
+        await asyncio.sleep(_GATHER_S)
 
 
 async def _listen(socket: WebSocket, client: Subscription, service: Service) -> Ending:
