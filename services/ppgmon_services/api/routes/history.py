@@ -1,5 +1,6 @@
 """A worker's measures over time, as JSON or CSV."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, Literal
@@ -17,7 +18,7 @@ from ppgmon_services.api.fields import Time
 from ppgmon_services.monitor.admission import MAX_AHEAD_S
 from ppgmon_services.service import SETTLE_S, Service
 from ppgmon_services.storage.history import query
-from ppgmon_services.storage.history.store import StoreUnavailableError
+from ppgmon_services.storage.history.store import BLOCK_MS, StoreUnavailableError
 from ppgmon_services.times import DAY_S, HOUR_S, MINUTE_S, rfc3339
 
 router = APIRouter(tags=["history"])
@@ -25,6 +26,7 @@ router = APIRouter(tags=["history"])
 MAX_PAGE = 50_000
 _UNITS_S = {"": 1, "s": 1, "m": MINUTE_S, "min": MINUTE_S, "h": HOUR_S, "d": DAY_S}
 _MAX_EVERY_S = 366 * DAY_S
+_EXACT_UP_TO_S = 30 * MINUTE_S
 
 
 class HistoryPage(BaseModel):
@@ -51,7 +53,10 @@ def history(
     limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 10_000,
     format: Literal["json", "csv"] = "json",
 ) -> Response:
-    """Both ends are included. CSV holds the whole span, with no paging."""
+    """Both ends are included. CSV holds the whole span, with no paging.
+
+    A step over 30 minutes is rounded up to a multiple of 5 minutes.
+    """
     names = _permitted_metrics(metrics, caller)
     every_ms = _step_ms(every) if every else None
     if start and end and start > end:
@@ -114,7 +119,8 @@ def _step_ms(given: str) -> int:
     step_s = float(match[1]) * _UNITS_S[match[2]] if match else 0
     if not 1 <= step_s <= _MAX_EVERY_S:
         raise InputError("every must be a step from 1s to 366d, such as 30s, 5m or 1h")
-    return round(step_s * 1000)
+    step_ms = round(step_s * 1000)
+    return step_ms if step_s <= _EXACT_UP_TO_S else math.ceil(step_ms / BLOCK_MS) * BLOCK_MS
 
 
 def _csv_rows(

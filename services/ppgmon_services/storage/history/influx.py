@@ -13,6 +13,7 @@ from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
 from ppgmon_services.config.core import InfluxDB
+from ppgmon_services.storage.history.blocks import Blocks
 from ppgmon_services.storage.history.store import (
     Point,
     RejectedError,
@@ -32,7 +33,8 @@ _REMEDIES: Mapping[int, str] = {
 }
 _PING_TIMEOUT_S = 2.0
 _FRESH_S = 1.0
-_SPAN = "time >= $start AND time <= $end"
+_IN_TAG = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ ", "\n": r"\n"})
+_IN_TEXT = str.maketrans({'"': r"\"", "\\": r"\\"})
 
 
 class InfluxStore(Store):
@@ -44,24 +46,17 @@ class InfluxStore(Store):
         self._version = ""
         self._v1 = False
         self._answered_s = 0.0
+        self._blocks = Blocks(self)
 
     def write(self, points: Sequence[Point]) -> None:
-        lines = "\n".join(map(_line, points)).encode()
-        bucket = self._settings.bucket
-        with self._connected() as client:
-            if self._v1:
-                _call(client, "POST", "/write", {"db": bucket, "precision": "ms"}, lines)
-            else:
-                client.write_api(SYNCHRONOUS).write(bucket, record=lines, write_precision="ms")
+        self._blocks.write(points)
 
     def read(
         self, worker: str, table: str, fields: Sequence[str], start_ms: int, end_ms: int, limit: int
     ) -> Rows:
         names = ", ".join(f'"{field}"' for field in fields)
-        statement = (
-            f'SELECT {names} FROM "{table}" WHERE worker = $worker AND {_SPAN} LIMIT {limit:d}'
-        )
-        return self._select(statement, fields, _bound(worker, start_ms, end_ms))
+        rows = self.select(names, worker, table, start_ms, end_ms, f"LIMIT {limit:d}")
+        return [(row.pop("time"), row) for row in rows]
 
     def summarise(
         self,
@@ -72,18 +67,10 @@ class InfluxStore(Store):
         end_ms: int,
         every_ms: int,
     ) -> Rows:
-        columns = ", ".join(f'{how}("{field}")' for field, how in fields.items())
-        statement = (
-            f'SELECT {columns} FROM "{table}" WHERE worker = $worker AND {_SPAN}'
-            f" GROUP BY time({every_ms:d}ms) fill(none)"  # the step cannot be bound
-        )
-        return self._select(statement, list(fields), _bound(worker, start_ms, end_ms))
+        return self._blocks.summarise(worker, table, fields, start_ms, end_ms, every_ms)
 
     def delete(self, worker: str | None, table: str, start_ms: int, end_ms: int) -> None:
-        whose = "worker = $worker AND " if worker else ""
-        with self._connected() as client:
-            statement = f'DELETE FROM "{table}" WHERE {whose}{_SPAN}'
-            self._query(client, statement, _bound(worker or "", start_ms, end_ms))
+        self._blocks.delete(worker, table, start_ms, end_ms)
 
     def check(self) -> None:
         """Raise StoreUnavailableError unless the server answers, and lets us read the bucket."""
@@ -96,16 +83,35 @@ class InfluxStore(Store):
         if self._client is not None:
             self._client.close()
 
-    def _select(self, statement: str, fields: Sequence[str], bound: dict[str, Any]) -> Rows:
+    def put(self, points: Sequence[Point]) -> None:
+        lines = "\n".join(map(_line, points)).encode()
+        bucket = self._settings.bucket
+        with self._connected() as client:
+            if self._v1:
+                _call(client, "POST", "/write", {"db": bucket, "precision": "ms"}, lines)
+            else:
+                client.write_api(SYNCHRONOUS).write(bucket, record=lines, write_precision="ms")
+
+    def remove(self, worker: str | None, table: str, start_ms: int, end_ms: int) -> None:
+        with self._connected() as client:
+            self._query(
+                client, f"DELETE {_source(worker, table)}", _bound(worker, start_ms, end_ms)
+            )
+
+    def select(
+        self, what: str, worker: str | None, table: str, start_ms: int, end_ms: int, more: str = ""
+    ) -> list[dict[str, Any]]:
+        statement = f"SELECT {what} {_source(worker, table)} {more}"
         try:
             with self._connected() as client:
-                result = self._query(client, statement, bound)
+                result = self._query(client, statement, _bound(worker, start_ms, end_ms))
         except RejectedError as error:
             raise StoreUnavailableError(f"InfluxDB refused a query: {error}") from error
         return [
-            (time_ms, dict(zip(fields, values, strict=True)))
+            dict(zip(series["columns"], values, strict=True))
             for series in result.get("series", ())
-            for time_ms, *values in series["values"]
+            if "time" in series["columns"]  # VictoriaMetrics answers any query with a list of names
+            for values in series["values"]
         ]
 
     def _query(self, client: Any, statement: str, bound: dict[str, Any]) -> dict[str, Any]:
@@ -197,13 +203,21 @@ def _call(
     )
 
 
-def _bound(worker: str, start_ms: int, end_ms: int) -> dict[str, Any]:
+def _source(worker: str | None, table: str) -> str:
+    whose = "" if worker is None else "worker = $worker AND "
+    return f'FROM "{table}" WHERE {whose}time >= $start AND time <= $end'
+
+
+def _bound(worker: str | None, start_ms: int, end_ms: int) -> dict[str, Any]:
     start_ns, end_ns = (min(max(ms, 0), _LAST_MS) * _NS_PER_MS for ms in (start_ms, end_ms))
-    return {"worker": worker, "start": start_ns, "end": end_ns}
+    return {"worker": worker or "", "start": start_ns, "end": end_ns}
 
 
 def _line(point: Point) -> str:
-    line = influxdb_client.Point(point.table).tag("worker", point.worker)
-    for name, value in point.fields.items():
-        line.field(name, value if isinstance(value, str) else float(value))
-    return str(line.time(point.time_ms, "ms").to_line_protocol())
+    """Line protocol. The client's own builder is several times slower."""
+    fields = ",".join(f"{name}={_value(value)}" for name, value in point.fields.items())
+    return f"{point.table},worker={point.worker.translate(_IN_TAG)} {fields} {point.time_ms}"
+
+
+def _value(value: float | str) -> str:
+    return f'"{value.translate(_IN_TEXT)}"' if isinstance(value, str) else repr(float(value))

@@ -4,9 +4,11 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 from ppgmon_services.storage.database import Database
+from ppgmon_services.storage.history.minutes import Minutes
 from ppgmon_services.storage.history.store import (
     TABLES,
     Point,
@@ -17,12 +19,12 @@ from ppgmon_services.storage.history.store import (
 )
 
 MIGRATIONS = Path(__file__).with_name("migrations")
-_IN_STEP = "worker = :worker AND time_ms BETWEEN max(step, :start) AND min(step + :every - 1, :end)"
 
 
 class SqliteStore(Store):
     def __init__(self, path: Path) -> None:
         self.database = Database(path, MIGRATIONS, page_bytes=4096)  # read in long ranges
+        self._minutes = {table: Minutes(table) for table in TABLES}
         with self.database.transaction() as connection:
             for table, fields in TABLES.items():
                 present = {
@@ -32,20 +34,18 @@ class SqliteStore(Store):
                     if field not in present:
                         column = f'"{field}" {"TEXT" if kind is str else "REAL"}'
                         connection.execute(f'ALTER TABLE "{table}" ADD COLUMN {column}')
+                self._minutes[table].add_columns(connection)
 
     def write(self, points: Sequence[Point]) -> None:
-        by_table = defaultdict(list)
+        series = defaultdict(list)
         for worker, table, time_ms, fields in points:
-            by_table[table].append((worker, time_ms, *map(fields.get, TABLES[table])))
+            series[table, worker].append((worker, time_ms, *map(fields.get, TABLES[table])))
         with self._writing() as connection:
-            for table, rows in by_table.items():
-                names = [f'"{field}"' for field in TABLES[table]]
-                merges = ", ".join(f"{name} = coalesce(excluded.{name}, {name})" for name in names)
-                connection.executemany(
-                    f'INSERT INTO "{table}" (worker, time_ms, {", ".join(names)})'
-                    f" VALUES (?, ?{', ?' * len(names)}) ON CONFLICT DO UPDATE SET {merges}",
-                    rows,
-                )
+            for (table, worker), rows in series.items():
+                minutes = self._minutes[table]
+                stale_ms = minutes.to_renew(connection, worker, (row[1] for row in rows))
+                connection.executemany(_merging_insert(table), rows)
+                minutes.renew(connection, worker, stale_ms)
 
     def read(
         self, worker: str, table: str, fields: Sequence[str], start_ms: int, end_ms: int, limit: int
@@ -67,12 +67,8 @@ class SqliteStore(Store):
         end_ms: int,
         every_ms: int,
     ) -> Rows:
-        # A range of the primary key for each step, where GROUP BY would sort every point.
-        columns = ", ".join(_summary(table, field, how) for field, how in fields.items())
         rows = self.database.query(
-            "WITH RECURSIVE steps(step) AS (SELECT :start - :start % :every"
-            " UNION ALL SELECT step + :every FROM steps WHERE step + :every <= :end)"
-            f" SELECT step, {columns} FROM steps",
+            self._minutes[table].summary_sql(fields),
             {"worker": worker, "start": start_ms, "end": end_ms, "every": every_ms},
         )
         return [
@@ -88,6 +84,7 @@ class SqliteStore(Store):
                     f'DELETE FROM "{table}" WHERE worker = ? AND time_ms BETWEEN ? AND ?',
                     (each, start_ms, end_ms),
                 )
+                self._minutes[table].deleted(connection, each, start_ms, end_ms)
         if worker is None:
             self.database.reclaim_if_loose()
 
@@ -106,9 +103,11 @@ class SqliteStore(Store):
             raise StoreUnavailableError(f"the history file cannot be written: {error}") from error
 
 
-def _summary(table: str, field: str, how: Summary) -> str:
-    rows = f'FROM "{table}" WHERE {_IN_STEP}'
-    if how == "last":
-        return f'(SELECT "{field}" {rows} AND "{field}" IS NOT NULL ORDER BY time_ms DESC LIMIT 1)'
-    value = {"mean": "avg({})", "max": "max({})", "count": "nullif(count({}), 0)"}[how]
-    return "(SELECT " + value.format(f'"{field}"') + f" {rows})"
+@cache
+def _merging_insert(table: str) -> str:
+    names = [f'"{field}"' for field in TABLES[table]]
+    merges = ", ".join(f"{name} = coalesce(excluded.{name}, {name})" for name in names)
+    return (
+        f'INSERT INTO "{table}" (worker, time_ms, {", ".join(names)})'
+        f" VALUES (?, ?{', ?' * len(names)}) ON CONFLICT DO UPDATE SET {merges}"
+    )

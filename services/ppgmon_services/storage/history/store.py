@@ -16,6 +16,8 @@ WITHHELD = "withheld"
 """A text field beside the engine's measures: their reasons, as a JSON object."""
 NOISE_ENERGY = "noise_energy"
 """10^(dBA/10), since levels average by energy."""
+BLOCK_MS = 300_000
+"""Steps that are a multiple of this are quick on both stores, which keep sums for them."""
 
 
 def _tables() -> dict[str, dict[str, type[float | str]]]:
