@@ -28,29 +28,32 @@ SCROLLING_FRAMES_MS = """async (count) => {
 
 
 def main(workers: int) -> None:
-    with tempfile.TemporaryDirectory() as folder, serve_process(folder) as site:
-        with chromium() as browser:
-            screen = Screen(browser)
-            page = screen.sign_in(site)
-            for number in range(workers):
-                site.add_worker(f"w{number}")
-            for number in range(workers):
-                options = {"seed": number, "noise_dba": 88 if number % ALERTED_EVERY else 118}
-                device = {"id": f"d{number}", "driver": "simulator", "worker": f"w{number}"}
-                site.http.post("/devices", json=device | {"options": options}).raise_for_status()
-            expect(page.get_by_text("Signal good")).to_have_count(workers, timeout=120_000)
-            tools = screen.context.new_cdp_session(page)
-            tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        serve_process(folder) as site,
+        chromium() as browser,
+    ):
+        screen = Screen(browser)
+        page = screen.sign_in(site)
+        for number in range(workers):
+            site.add_worker(f"w{number}")
+        for number in range(workers):
+            options = {"seed": number, "noise_dba": 88 if number % ALERTED_EVERY else 118}
+            device = {"id": f"d{number}", "driver": "simulator", "worker": f"w{number}"}
+            site.http.post("/devices", json=device | {"options": options}).raise_for_status()
+        expect(page.get_by_text("Signal good")).to_have_count(workers, timeout=120_000)
+        tools = screen.context.new_cdp_session(page)
+        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
 
-            def metrics() -> dict[str, float]:
-                listed = tools.send("Performance.getMetrics")["metrics"]
-                return {metric["name"]: metric["value"] for metric in listed}
+        def metrics() -> dict[str, float]:
+            listed = tools.send("Performance.getMetrics")["metrics"]
+            return {metric["name"]: metric["value"] for metric in listed}
 
-            before = metrics()
-            page.wait_for_timeout(WATCH_S * 1000)
-            after = metrics()
-            gaps_ms = page.evaluate(SCROLLING_FRAMES_MS, FRAMES)
-            scrolling_ms = 1000 * (metrics()["TaskDuration"] - after["TaskDuration"])
+        before = metrics()
+        page.wait_for_timeout(WATCH_S * 1000)
+        after = metrics()
+        gaps_ms = page.evaluate(SCROLLING_FRAMES_MS, FRAMES)
+        scrolling_ms = 1000 * (metrics()["TaskDuration"] - after["TaskDuration"])
     print(f"{workers} workers, one in {ALERTED_EVERY} with an alert")
     for name in ("Task", "Script", "Layout", "RecalcStyle"):
         spent_ms = 1000 * (after[f"{name}Duration"] - before[f"{name}Duration"])
