@@ -1,7 +1,8 @@
 """Shares two threads among all owners: one for beats and readings, one for windows.
 
 Owners take turns a frame at a time, so one backlog delays nobody else. Windows are computed
-apart, in the order they fell due; when too many wait, they are owed and replayed later.
+apart, in the order they fell due, and give way to beats; when too many wait, they are owed and
+replayed later.
 """
 
 import queue
@@ -26,6 +27,9 @@ MAX_WINDOWS_EACH = 64
 _KEPT_IN_MEMORY = 16  # an owner's further frames are read back from the journal
 _REST_AFTER_S = 300
 _LIVE_S = 60  # older data is a backfill, which nobody is waiting to see
+_CROWD = 32  # with more owners than this waiting for their beats, no window is begun
+_SPREAD_S = 3  # a crew that started together has all its windows fall due together
+_LONGEST_REST = 3  # times as long as the window before it took
 
 
 class Analyst:
@@ -140,6 +144,9 @@ class Analyst:
     def run_windows(self) -> None:
         """The second thread."""
         while (item := self._jobs.get()) and not self._stopping:
+            with self._changed:
+                self._changed.wait_for(self._beats_are_calm)
+            began_s = time.monotonic()
             outcome: Window | Exception
             try:
                 outcome = item[2].compute()
@@ -148,12 +155,22 @@ class Analyst:
             with self._changed:
                 self._computed.append((*item, outcome))
                 self._changed.notify_all()
+            self._spread(item[2], time.monotonic() - began_s)
 
     def stop(self) -> None:
         with self._changed:
             self._stopping = True
             self._changed.notify_all()
         self._jobs.put(None)
+
+    def _beats_are_calm(self) -> bool:
+        return self._stopping or len(self._ready) + len(self._in_hand) <= _CROWD
+
+    def _spread(self, done: WindowJob, took_s: float) -> None:
+        """Rest between live windows, as far as those that wait will still be done in time."""
+        left_s = done.time_s + _SPREAD_S - self._clock()
+        if 0 < left_s <= _SPREAD_S and (waiting := self._jobs.qsize()):
+            time.sleep(min(max(left_s / waiting - took_s, 0), _LONGEST_REST * took_s))
 
     def _lane(self, owner: str) -> Lane:
         if owner not in self._lanes:

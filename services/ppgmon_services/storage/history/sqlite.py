@@ -38,12 +38,13 @@ class SqliteStore(Store):
 
     def write(self, points: Sequence[Point]) -> None:
         series = defaultdict(list)
-        for worker, table, time_ms, fields in points:
-            series[table, worker].append((worker, time_ms, *map(fields.get, TABLES[table])))
+        for point in points:
+            series[point.table, point.worker].append(point)
         with self._writing() as connection:
-            for (table, worker), rows in series.items():
-                minutes = self._minutes[table]
-                stale_ms = minutes.to_renew(connection, worker, (row[1] for row in rows))
+            for (table, worker), own in series.items():
+                minutes, names = self._minutes[table], TABLES[table]
+                stale_ms = minutes.to_renew(connection, worker, (point.time_ms for point in own))
+                rows = ((worker, point.time_ms, *map(point.fields.get, names)) for point in own)
                 connection.executemany(_merging_insert(table), rows)
                 minutes.renew(connection, worker, stale_ms)
 
