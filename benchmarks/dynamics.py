@@ -98,8 +98,8 @@ def report(record_path: Path) -> None:
                 command, cwd=folder, env=environment, stderr=subprocess.DEVNULL
             )
             _, status, usage = os.wait4(child.pid, 0)
-            if status:
-                raise SystemExit("ppgmon report failed")
+            if status or "Not shown" in Path(folder, "r.html").read_text("utf-8"):
+                raise SystemExit("ppgmon report failed, or left figures out")
             used_s, used_mb = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
             print(f"{'Report, kernels ' + state:<24}{used_s:9.1f} s {used_mb:6.0f} MB")
 
@@ -108,5 +108,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     capnobase = parser.parse_args().data / "capnobase"
-    report(min(capnobase.glob("*.npz")))  # first: a child's peak memory starts at its parent's
+    report(capnobase / "0023.npz")  # first: a child's peak memory starts at its parent's
     kernels(capnobase)

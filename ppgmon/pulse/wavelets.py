@@ -26,6 +26,9 @@ _THRESHOLD_SPAN_S = 10
 # Of the typical rise nearby. At 1 weak beats are missed; the plain mean lets dicrotic waves in.
 _UPPER_THRESHOLD = 0.7
 _REFRACTORY_S = 0.25
+# A crest this soon after a peak, with under this share of its upstroke, is its dicrotic wave.
+_DICROTIC_S = 0.4
+_DICROTIC_SLOPE = 0.7
 
 _ENERGY_WAVELET = "db4"
 _DRIFT_HZ = 0.4
@@ -94,7 +97,19 @@ def wavelet_peaks(x: ArrayLike, fs_hz: float) -> Floats:
     following = np.searchsorted(crests, ends - 1)
     peaks = crests[np.unique(following[following < len(crests)])]
     times_s = (peaks + slope[peaks] / (slope[peaks] - slope[peaks + 1])) / WORK_FS_HZ
-    return np.asarray(times_s[np.diff(times_s, prepend=-np.inf) > _REFRACTORY_S])
+    upstroke = round(_REFRACTORY_S * WORK_FS_HZ)
+    return _main_peaks(times_s, [slope[max(p - upstroke, 0) : p + 1].max() for p in peaks])
+
+
+def _main_peaks(times_s: Floats, steepness: list[float]) -> Floats:
+    kept_s: list[float] = []
+    last = 0.0
+    for t_s, slope in zip(times_s, steepness, strict=True):
+        wait_s = _DICROTIC_S if slope < _DICROTIC_SLOPE * last else _REFRACTORY_S
+        if not kept_s or t_s - kept_s[-1] > wait_s:
+            kept_s.append(t_s)
+            last = slope
+    return np.array(kept_s)
 
 
 def spline_taps(spline: Floats, levels: int) -> Floats:

@@ -173,7 +173,7 @@ def surrogates(material: Material) -> Panel:
         "Prediction against surrogates",
         "Surrogates share the pulse's spectrum and are otherwise random. A pulse above them all is "
         "not linear Gaussian noise; any repeating, uneven wave passes this test, chaotic or not.",
-        f"The pulse is predicted better than {beaten} of {_SURROGATES} (p = {test.p_value:.2f}).",
+        f"Better predicted than {beaten} of {_SURROGATES} (p = {test.p_value:.2f}).",
         {
             "steps": _STEPS,
             "cc": test.original.cc,

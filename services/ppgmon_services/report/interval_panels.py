@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ppgmon import hrv, nonlinear
+from ppgmon.hrv._series import power_spectrum
 from ppgmon.hrv.dynamics import MIN_INTERVALS
-from ppgmon.hrv.exponents import INTERVALS, LENGTHS
 from ppgmon.hrv.frequency_domain import BAND_EDGES_HZ, RESAMPLE_HZ
 from ppgmon_services.report.colors import ACCENT, GREY, INK, MAIN, SERIES
 from ppgmon_services.report.material import Material
@@ -20,6 +20,7 @@ _FEW_INTERVALS = 20
 _EMBEDDINGS = range(2, 7)
 _DRAWN_LENGTH = 2
 _SIGNIFICANT = 0.05
+_SPECTRUM_POINTS = 4096
 _HEIGHT_IN = 2.2
 
 
@@ -55,9 +56,8 @@ def spectrum(material: Material) -> Panel:
     bands, logs = hrv.hrv_frequency(intervals), hrv.log_band_powers(intervals)
 
     def draw(figure: "Figure") -> None:
-        from scipy.signal import periodogram
-
-        hz, power = periodogram(hrv.resample_intervals(intervals), RESAMPLE_HZ, "hann", 4096)
+        hz = np.fft.rfftfreq(_SPECTRUM_POINTS, 1 / RESAMPLE_HZ)
+        power = power_spectrum(hrv.resample_intervals(intervals), _SPECTRUM_POINTS) / hz[1]
         axes, shown = figure.subplots(), hz <= 0.5
         axes.plot(hz[shown], power[shown], color=INK, linewidth=0.5)
         for band, name in enumerate(("VLF", "LF", "HF")):
@@ -185,10 +185,10 @@ def exponent_table(material: Material) -> Panel:
     table = [["I", "L", "LE mean", "LE SD", "LE RMSSD", "LA mean", "LA SD", "LA RMSSD"]]
     for row in rows:
         interval, length, *figures = asdict(row).values()
-        table.append([str(interval), str(length), *(f"{figure:.3f}" for figure in figures)])
+        table.append([str(interval), str(length), *(f"{figure:z.3f}" for figure in figures)])
     return Panel(
         "LE and LA by interval I and length L",
-        f"I runs to {INTERVALS[-1]} beats and L to {LENGTHS[-1]}. The RMSSD of LE falls about as "
+        "I and L count beats. The RMSSD of LE falls about as "
         "1/L for any series, shuffled ones too, because the formula divides by L.",
         values={"rows": rows},
         table=table,

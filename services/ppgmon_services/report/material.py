@@ -64,9 +64,9 @@ class Material:
         steady &= self._still(len(steady))
         if self.from_s is not None:
             steady[: int(self.from_s)] = steady[int(self.from_s) + STRETCH_S :] = False
-        if not steady.any():
-            raise InputError("no part of the chosen time has a steady pulse and a still wearer")
         starts, ends = np.flatnonzero(np.diff(steady, prepend=False, append=False)).reshape(-1, 2).T
+        if (ends - starts).max(initial=0) < SPAN_S:
+            raise InputError("no part of this time has both a steady pulse and a still wearer")
         longest = np.minimum(ends - starts, STRETCH_S).argmax()
         return int(starts[longest]), int(min(ends[longest], starts[longest] + STRETCH_S))
 
@@ -104,11 +104,10 @@ class Material:
         return np.asarray(np.interp(np.arange(len(samples)), known, samples[known]))
 
     @property
-    def unclipped_pulse(self) -> Floats:
+    def sound_pulse(self) -> Floats:
+        """The stretch, unless the engine found it clipped or disturbed."""
         pulse = self.pulse
-        clipped = sum(row.withheld.get("pulse_lf_hf") is Reason.CLIPPED for row in self.windows)
-        if 2 * clipped > len(self.windows):
-            raise InputError(REASON_TEXT[Reason.CLIPPED].lower())
+        self._require("pulse_hf_peak")
         return pulse
 
     @property
@@ -116,7 +115,7 @@ class Material:
         """The stretch, where it is good enough to show the shape of a pulse."""
         if self.fs_hz < MIN_WAVE_FS_HZ:
             raise InputError(f"this needs a rate of 50 Hz, and the recording has {self.fs_hz:.3g}")
-        return self.unclipped_pulse
+        return self.sound_pulse
 
     @cached_property
     def wave(self) -> Floats:
@@ -124,8 +123,7 @@ class Material:
         pulse, length_s = self.detailed_pulse, self.span_s[1] - self.span_s[0]
         if length_s < _MIN_DYNAMICS_S or not self.windows:
             raise InputError(f"this needs a minute of steady pulse, and there are {length_s} s")
-        if 2 * len(given(self.windows, "wte")) < len(self.windows):
-            raise InputError(why_withheld(self.windows, "wte"))
+        self._require("wte")
         return dynamics_wave(pulse, self.fs_hz)
 
     @property
@@ -139,6 +137,7 @@ class Material:
 
     def intervals_ms(self, at_least: int) -> Floats:
         """The stretch's intervals. Stray beats are mended, unless the whole rhythm is irregular."""
+        self._require("rhythm", "rmssd_ms")
         found = np.round(1000 * np.diff(self.beats_s), 3)
         if len(found) < at_least:
             raise InputError(
@@ -156,6 +155,12 @@ class Material:
             parts.append(frame.values[max(first - seen, 0) : stop - seen].copy())
             seen += len(frame.values)
         return np.concatenate(parts)
+
+    def _require(self, *names: str) -> None:
+        """Refuse what the engine itself withheld for most of the stretch."""
+        lacking = [row for row in self.windows if all(name in row.withheld for name in names)]
+        if 2 * len(lacking) > len(self.windows):
+            raise InputError(why_withheld(lacking, names[0]))
 
     def _still(self, seconds: int) -> np.ndarray:
         """False for the seconds that only windows with much movement cover."""

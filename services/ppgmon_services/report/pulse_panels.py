@@ -129,7 +129,7 @@ def energies(material: Material) -> Panel:
 
 
 def spectrum(material: Material) -> Panel:
-    pulse, fs_hz, rate_bpm = material.unclipped_pulse, material.fs_hz, material.heart_rate_bpm
+    pulse, fs_hz, rate_bpm = material.sound_pulse, material.fs_hz, material.heart_rate_bpm
     peaks = pulse_spectrum_measures(pulse, fs_hz, rate_bpm)
     if peaks["pulse_hf_peak"] is Reason.TOO_SHORT:
         raise InputError("this needs 20 s of steady pulse")

@@ -70,7 +70,10 @@ def recording_report(
                 withheld[key] = str(error)
                 lacking[str(error)].append(name)
             progress((done := done + 1) / total)
-        causes = [f"Not shown, as {why}: {', '.join(names)}." for why, names in lacking.items()]
+        causes = [
+            f"Not shown: {', '.join(names)}. {why[0].upper()}{why[1:]}."
+            for why, names in lacking.items()
+        ]
         chapters.append(Chapter(heading, panels, causes))
 
     try:
