@@ -40,6 +40,7 @@ BREATHING = "breathing_rate_per_min"
 PERFUSION = "perfusion_index_percent"
 RHYTHM = "rhythm"
 MOVING = "moving_percent"
+WAVEFORM_ONLY = (*NONLINEAR, *SPECTRUM, BREATHING, PERFUSION, MOVING)
 _NO_CAUSE = (Reason.NO_WAVEFORM, Reason.NOISY)
 
 
@@ -84,6 +85,8 @@ class PendingWindow:
         if self._unbroken_s < self._settings.window_s:
             broken = self._unbroken_s < self.t_s
             results = dict.fromkeys(names, Reason.MISSING if broken else Reason.TOO_SHORT)
+            if self._waveform is None:  # waiting will not bring these
+                results.update(dict.fromkeys(WAVEFORM_ONLY, Reason.NO_WAVEFORM))
         else:
             results = dict.fromkeys(names, Reason.NO_WAVEFORM)
             results.update(self._interval_results())

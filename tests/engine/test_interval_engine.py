@@ -26,6 +26,7 @@ def test_gives_the_rows_of_a_waveform_engine_from_the_opening_beat():
     assert window.values["rmssd_ms"] == pytest.approx(np.diff(SWAYING_MS).std(), rel=0.02)
     assert window.values["hrv_hf_ms2"] == pytest.approx(30**2 / 2, rel=0.05)
     assert window.withheld["wte"] is window.withheld["pulse_lf_hf"] is Reason.NO_WAVEFORM
+    assert analysis.windows[0].withheld["wte"] is Reason.NO_WAVEFORM
     assert analysis.to_dict()["fs_hz"] is None
 
 
