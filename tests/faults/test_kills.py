@@ -70,10 +70,10 @@ def outcome(box, start_s):
     return found, alerts
 
 
-def nearly(value):
+def nearly(value, rel):
     if isinstance(value, dict):
-        return {key: nearly(each) for key, each in value.items()}
-    return pytest.approx(value, rel=1e-3) if isinstance(value, float) else value
+        return {key: nearly(each, rel) for key, each in value.items()}
+    return pytest.approx(value, rel=rel) if isinstance(value, float) else value
 
 
 @pytest.mark.timeout(900)
@@ -98,7 +98,7 @@ def test_fifty_kills_under_load_change_no_result(tmp_path):
                 box.launch()
             eventually(box.ready)
             # A timer that began again with each life would not have run out yet.
-            assert box.alerts("noise_dose")[0]["escalated_at"]
+            assert box.alerts("heart_rate_high")[0]["escalated_at"]
             sender.send_next(box)
             while sender.acknowledged % len(sender.signals) or sender.sent_s < 400:
                 sender.send_next(box)
@@ -116,10 +116,10 @@ def test_fifty_kills_under_load_change_no_result(tmp_path):
         assert len(found[worker, "vitals"]) == found[worker, "dose"]["measured_s"] == sender.sent_s
         for table in ("vitals", "windows"):
             for row, wanted in zip(found[worker, table], expected[worker, table], strict=True):
-                assert row == nearly(wanted), worker
+                assert row == nearly(wanted, 1e-3), worker
         for scheme in ("niosh", "osha_action", "osha_pel", "eu"):
             wanted = expected[worker, "dose"][scheme]
-            assert found[worker, "dose"][scheme] == pytest.approx(wanted, rel=1e-12)
+            assert found[worker, "dose"][scheme] == nearly(wanted, 1e-12)
     assert alerts == expected_alerts
     assert {rule for _, rule, *_ in alerts} >= {"heart_rate_high", "noise_dose"}
     message_ids = defaultdict(set)

@@ -13,4 +13,6 @@ ppgmon.engine.compile_kernels()
 main.build()
 for module in pkgutil.iter_modules(routes.__path__, f"{routes.__name__}."):
     importlib.import_module(module.name)
+for name in ("anyio._backends._asyncio", "httpcore", "uvicorn.protocols.http.auto"):
+    importlib.import_module(name)  # each would otherwise be imported on first use
 gc.freeze()
