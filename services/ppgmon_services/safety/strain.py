@@ -35,7 +35,7 @@ _BEING_TAKEN = ""
 _TAKING_LIMIT_S = 30 * MINUTE_S
 _TEXT: dict[State, str] = {
     "learning": "No baseline yet, so no strain advice. It needs about three minutes of still "
-    "pulse in measured quiet, or take one now.",
+    "pulse in measured quiet, or take one now. Some sensors are too unsteady to give one.",
     "taking": "Taking a baseline: have them sit still somewhere quiet for three minutes.",
     "learned": "Baseline learned from their quiet, still minutes.",
     "taken": "Baseline taken on request.",
