@@ -10,6 +10,7 @@ from ppgmon_drivers.simulator import Conditions, Simulator
 from ppgmon_services.config.settings import Settings
 from ppgmon_services.monitor.crew import Worker
 from ppgmon_services.monitor.part import Part
+from ppgmon_services.safety.assignments import Item, ItemKind, Protector, Task, Zone
 from ppgmon_services.service import OffShiftError, Service
 from ppgmon_services.times import MINUTE_S
 
@@ -57,6 +58,11 @@ CREW = (
     Role("milker", "Milker", "Dairy", 1986, lambda _: Conditions(68, noise_dba=82)),
     Role("packer", "Packer", "Packhouse", 2001, lambda _: Conditions(64, noise_dba=60)),
 )
+ITEMS: tuple[tuple[ItemKind, Item], ...] = (
+    ("zone", Zone(id="parlour", name="Milking parlour")),
+    ("task", Task(id="high-revs", name="Tractor, high revs", level_dba=87)),
+    ("protector", Protector(id="muffs", name="Ear muffs", rating_db=25)),
+)
 
 
 def demo_settings(settings: Settings, now_s: float) -> Settings:
@@ -76,6 +82,8 @@ class Demo(Part):
         service = self._service
         now_s = float(int(service.clock()))
         caught_up = [asyncio.Event() for _ in CREW]
+        for kind, item in ITEMS:
+            await asyncio.to_thread(service.safety.assignments.put_item, kind, item)
         async with asyncio.TaskGroup() as tasks:
             for seed, role in enumerate(CREW):
                 tasks.create_task(self._wear(seed, role, now_s, caught_up[seed]))

@@ -1,5 +1,8 @@
 """Refusals that the API tells apart. Any other InputError is a 422."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 from ppgmon.errors import InputError
 
 
@@ -25,3 +28,10 @@ class TooFrequentError(InputError):
     def __init__(self, cause: str, wait_s: float) -> None:
         super().__init__(cause)
         self.wait_s = wait_s
+
+
+def first_fault(faults: Sequence[Mapping[str, Any]]) -> str:
+    """One line from pydantic's ``errors()``: where, then why. It never repeats the input."""
+    where = ".".join(str(step) for step in faults[0]["loc"] if step != "body")
+    cause = str(faults[0]["msg"]).removeprefix("Value error, ")
+    return f"{where}: {cause}" if where else cause

@@ -19,6 +19,7 @@ from ppgmon_services.errors import (
     NotFoundError,
     TooFrequentError,
     UnavailableError,
+    first_fault,
 )
 
 MEDIA_TYPE = "application/problem+json"
@@ -69,9 +70,7 @@ async def answer(connection: HTTPConnection, error: Exception) -> JSONResponse:
         status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
         return problem(status, str(error))
     if isinstance(error, RequestValidationError | ValidationError):
-        first = error.errors()[0]
-        where = ".".join(str(step) for step in first["loc"] if step != "body") or "body"
-        return problem(422, f"{where}: {first['msg']}")
+        return problem(422, first_fault(error.errors()))
     if isinstance(error, HTTPException):
         return problem(error.status_code, str(error.detail), error.headers)
     if isinstance(error, UnicodeEncodeError):  # JSON can spell half of a surrogate pair

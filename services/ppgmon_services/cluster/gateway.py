@@ -16,7 +16,7 @@ from ppgmon.errors import InputError
 from ppgmon_services.cluster import layout
 from ppgmon_services.cluster.link import TROUBLE, Link, describe, first_of
 from ppgmon_services.config.cluster import NatsUrl, SiteName
-from ppgmon_services.config.settings import _read_toml
+from ppgmon_services.config.toml_file import read_toml, validated
 from ppgmon_services.errors import UnavailableError
 from ppgmon_services.gateway import messages
 from ppgmon_services.gateway.sender import REPORT_EVERY_S, Gateway
@@ -43,16 +43,10 @@ class SiteGatewaySettings(GatewaySettings):
 
 
 def load_site_gateway_settings(path: Path) -> SiteGatewaySettings:
-    given = _read_toml(path)
+    given = read_toml(path)
     if token := os.environ.get(TOKEN_VARIABLE):
         given["token"] = token
-    try:
-        return SiteGatewaySettings.model_validate(given)
-    except ValidationError as error:
-        first = error.errors()[0]
-        where = ".".join(map(str, first["loc"]))
-        cause = first["msg"].removeprefix("Value error, ")
-        raise InputError(": ".join(filter(None, (str(path), where, cause)))) from None
+    return validated(SiteGatewaySettings, given, path)
 
 
 class _ToHub:

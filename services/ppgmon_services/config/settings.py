@@ -1,13 +1,11 @@
 """The whole configuration: a TOML file, overridden by ``PPGMON_*`` variables, then by flags."""
 
-import codecs
 import os
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 
 from ppgmon.errors import InputError
@@ -18,6 +16,7 @@ from ppgmon_services.config.limits import Limits
 from ppgmon_services.config.operations import Operations
 from ppgmon_services.config.safety import Alerts, Noise, Rules
 from ppgmon_services.config.section import Section
+from ppgmon_services.config.toml_file import read_toml, validated
 from ppgmon_services.config.webhooks import Phone, Webhook
 
 
@@ -39,7 +38,6 @@ class Settings(Section):
     devices: SiteDevices = ()
     operations: Operations = Operations()
     cluster: Cluster | None = None
-    # Each further part adds its table here.
 
 
 class _Variables(Settings, BaseSettings):  # type: ignore[misc]
@@ -50,29 +48,10 @@ def load_settings(path: Path | None = None, **flags: Any) -> Settings:
     """Read the file (``PPGMON_CONFIG`` if none is given). A flag that is None was not given."""
     if path is None and (named := os.environ.get("PPGMON_CONFIG")):
         path = Path(named)
-    given = _read_toml(path) if path else {}
+    given = read_toml(path) if path else {}
     given = _overlay(given, _read_variables())
     given = _overlay(given, {name: value for name, value in flags.items() if value is not None})
-    try:
-        return Settings.model_validate(given)
-    except ValidationError as error:
-        first = error.errors()[0]
-        where = ".".join(map(str, first["loc"]))
-        cause = first["msg"].removeprefix("Value error, ")
-        raise InputError(": ".join(filter(None, ("configuration", where, cause)))) from None
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    data = path.read_bytes()
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-        return tomllib.loads(re.sub(r"\r+\n?", "\n", text))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+    return validated(Settings, given, "configuration")
 
 
 def _read_variables() -> dict[str, Any]:

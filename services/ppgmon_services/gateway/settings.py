@@ -4,12 +4,12 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator, Field, HttpUrl, SecretStr, ValidationError, field_validator
+from pydantic import AfterValidator, Field, HttpUrl, SecretStr, field_validator
 
 from ppgmon.errors import InputError
 from ppgmon_services.config.devices import DeviceTable, distinct
 from ppgmon_services.config.section import Section
-from ppgmon_services.config.settings import _read_toml
+from ppgmon_services.config.toml_file import read_toml, validated
 from ppgmon_services.gateway.messages import MAX_DEVICES
 from ppgmon_services.names import Id
 
@@ -42,17 +42,11 @@ class GatewaySettings(Section):
 
 
 def load_gateway_settings(path: Path) -> GatewaySettings:
-    given = _read_toml(path)
+    given = read_toml(path)
     if token := os.environ.get(TOKEN_VARIABLE):
         given["token"] = token
     if "token" not in given:
         raise InputError(
             f"{path} has no token: add one of the device role, or set {TOKEN_VARIABLE}"
         )
-    try:
-        return GatewaySettings.model_validate(given)
-    except ValidationError as error:
-        first = error.errors()[0]
-        where = ".".join(map(str, first["loc"]))
-        cause = first["msg"].removeprefix("Value error, ")
-        raise InputError(": ".join(filter(None, (str(path), where, cause)))) from None
+    return validated(GatewaySettings, given, path)

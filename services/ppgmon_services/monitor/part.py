@@ -44,5 +44,8 @@ class Part:
         return {}
 
     def erase(self, worker_id: str) -> list[str]:
-        """Delete a worker's data, and say in a sentence each what was kept and why."""
+        """Delete a worker's data, and say in a sentence each what was kept and why.
+
+        For a part that keeps state this runs inside a transaction, so it must not wait on threads.
+        """
         return []

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from ppgmon.errors import InputError
 from ppgmon_services.api.depends import Ingester, TheService
-from ppgmon_services.errors import ForbiddenError
+from ppgmon_services.errors import ForbiddenError, first_fault
 from ppgmon_services.gateway.messages import Answer, Hello, Report
 from ppgmon_services.gateway.receiver import Receiver
 from ppgmon_services.service import Service
@@ -26,8 +26,7 @@ async def gateway(socket: WebSocket, service: TheService, caller: Ingester) -> N
                 raise ForbiddenError("a gateway needs a token that is not tied to one worker")
             await _serve(socket, service)
         except ValidationError as error:
-            first = error.errors()[0]
-            cause = f"{'.'.join(map(str, first['loc'])) or 'message'}: {first['msg']}"
+            cause = first_fault(error.errors())
         except (InputError, sqlite3.OperationalError) as error:
             cause = str(error)
         await socket.send_text(Answer(time_s=service.clock(), error=cause[:300]).model_dump_json())

@@ -16,6 +16,7 @@ from ppgmon_services.api.depends import TheService, Viewer
 from ppgmon_services.api.fields import Body
 from ppgmon_services.api.sockets import CLOSE_WAIT_S, Ending
 from ppgmon_services.api.trail import event_of
+from ppgmon_services.errors import first_fault
 from ppgmon_services.monitor.live import Subscription
 from ppgmon_services.names import Id
 from ppgmon_services.service import Service
@@ -81,8 +82,7 @@ async def _listen(socket: WebSocket, client: Subscription, service: Service) -> 
                 received.get("text") or received.get("bytes") or ""
             )
         except ValidationError as error:
-            first = error.errors()[0]
-            detail = f"{'.'.join(map(str, first['loc'])) or 'message'}: {first['msg']}"
+            detail = first_fault(error.errors())
             client.tell({"type": "error", "worker": None, "detail": detail[:200]})
         else:
             client.workers, client.waveforms = wish.workers, wish.waveforms
