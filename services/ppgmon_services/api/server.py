@@ -6,34 +6,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import uvicorn
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from ppgmon.errors import InputError
+from ppgmon_services.api import protocols
 from ppgmon_services.api.app import create_app
-from ppgmon_services.api.limits import MAX_HEAD_BYTES, MAX_SOCKET_MESSAGE_BYTES
+from ppgmon_services.api.limits import MAX_SOCKET_MESSAGE_BYTES
 from ppgmon_services.service import Service
 
 _ANY_HOST = {"0.0.0.0": "127.0.0.1", "::": "::1"}
-
-
-class _BoundedHead(HttpToolsProtocol):
-    """httptools is the quick parser, but by itself it would gather headers without end."""
-
-    _unexplained_bytes = 0
-
-    def data_received(self, data: bytes) -> None:
-        self._unexplained_bytes += len(data)
-        super().data_received(data)
-        if self._unexplained_bytes > 2 * MAX_HEAD_BYTES and not self.transport.is_closing():
-            self.send_400_response("The address and headers are over the limit.")
-
-    def on_headers_complete(self) -> None:
-        self._unexplained_bytes = 0
-        super().on_headers_complete()
-
-    def on_body(self, body: bytes) -> None:
-        self._unexplained_bytes = 0
-        super().on_body(body)
 
 
 class Server(uvicorn.Server):
@@ -52,8 +32,8 @@ class Server(uvicorn.Server):
                 log_config=None,
                 access_log=False,
                 server_header=False,
-                http=_BoundedHead,
-                ws="websockets-sansio",
+                http=protocols.Http,
+                ws=protocols.WebSockets,
                 ws_max_size=MAX_SOCKET_MESSAGE_BYTES,
                 ws_per_message_deflate=False,
                 timeout_graceful_shutdown=3,
