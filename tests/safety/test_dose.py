@@ -1,4 +1,5 @@
 import random
+from concurrent.futures import ThreadPoolExecutor, wait
 from datetime import UTC, date, datetime
 
 import pytest
@@ -74,6 +75,20 @@ def test_a_large_site_gathers_readings_but_loses_none_and_never_holds_danger(ben
     bench.feed(noise(NOON_S + 23, 1, 90))
     bench.safety.gatherer.flush("w1")
     assert bench.day().measured_s == 24
+
+
+def test_a_reader_waits_for_gathered_readings_that_the_hub_is_counting(bench, monkeypatch):
+    def read_s():
+        bench.safety.gatherer.flush("w1")
+        return bench.day().measured_s
+
+    monkeypatch.setattr(gather, "LARGE_CREW", 0)
+    bench.feed(noise(NOON_S - 1, 1, 90))
+    with ThreadPoolExecutor() as pool:
+        with bench.service.database.transaction():
+            bench.wait(gather.GATHER_S, 1)
+            wait([reading := pool.submit(read_s)], timeout=0.1)
+        assert reading.result() == 1
 
 
 def test_a_past_day_is_listed_and_delivered_late_beside_today(bench):

@@ -70,11 +70,13 @@ class Gatherer(Part):
 
     def flush(self, worker_id: str | None) -> None:
         """Count what waits for a worker, or for all, so that a reader sees their own push."""
-        if worker_id in self._waiting or (worker_id is None and self._waiting):
-            with self._database.transaction():
-                due = [each for each in self._waiting if worker_id in (None, each)]
-                self._noise.count(list(self._release(due)))
-                self._save()
+        if not self._waiting and len(self._crew.all()) <= LARGE_CREW:
+            return
+        with self._database.lock:  # the hub may have taken them, and not yet committed
+            if due := [each for each in self._waiting if worker_id in (None, each)]:
+                with self._database.transaction():
+                    self._noise.count(list(self._release(due)))
+                    self._save()
 
     def export(self, worker_id: str) -> dict[str, Any]:
         self.flush(worker_id)  # it then shows under "noise"
