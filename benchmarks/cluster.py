@@ -1,10 +1,11 @@
 """One engine against two, the time a takeover takes, and the hub's ceiling.
 
-    python -m benchmarks.cluster [engines] [hub]
+    python -m benchmarks.cluster [engines] [hub] [synced]
 
-Real processes on loopback: one NATS server and one leaf node, on the shipped configurations (TLS,
-every write synced). Each worker sends a second of 100 Hz pulse and one sound level, every second,
-through a site. A backlog is let through one stage at a time, so that each runs alone.
+Real processes on loopback: one NATS server and one leaf node, on the shipped configurations with
+TLS. Only `synced` has the server sync every write, which measures the disk more than ppgmon. Each
+worker sends a second of 100 Hz pulse and one sound level, every second, through a site. A backlog
+is let through one stage at a time, so that each runs alone.
 """
 
 import asyncio
@@ -33,7 +34,8 @@ from tests.support.service import eventually
 PARTITIONS = 16
 DEVICES_A_GATEWAY = 50
 ENGINE_WORKERS, ENGINE_SECONDS = 48, 420  # past an engine's memory, so that a replay is a full one
-HUB_WORKERS, HUB_SECONDS, LIVE_SECONDS = 400, 90, 20
+HUB_WORKERS, HUB_SECONDS, LIVE_SECONDS = 400, 80, 15
+SYNCED_SECONDS = 20
 PATIENCE_S = 900
 _RECORDINGS = 8
 _ENGINES = [(layout.FRAMES, layout.consumer_name(number)) for number in range(PARTITIONS)]
@@ -198,11 +200,11 @@ class Bench:
 
 
 @contextmanager
-def bench(workers: int, engines: int) -> Iterator[Bench]:
-    layout_ = {"sites": ["north"], "partitions": PARTITIONS, "waveform_gb": 2}
+def bench(workers: int, engines: int, *, synced: bool = False) -> Iterator[Bench]:
+    cluster = {"sites": ["north"], "partitions": PARTITIONS, "waveform_gb": 2}
     with (
         tempfile.TemporaryDirectory() as folder,
-        Deployment(Path(folder), servers=1, **layout_) as deployment,
+        Deployment(Path(folder), servers=1, synced=synced, **cluster) as deployment,
     ):
         yield (running := Bench(deployment, workers, engines))
         running.check_whole()
@@ -246,9 +248,15 @@ def find_hub_ceiling() -> None:
         show(f"live, {HUB_WORKERS} workers", running.live(LIVE_SECONDS), HUB_WORKERS * LIVE_SECONDS)
 
 
+def find_synced_ceiling() -> None:
+    with bench(HUB_WORKERS, 2, synced=True) as running:
+        show("admission, synced", running.stages(SYNCED_SECONDS)[0], HUB_WORKERS * SYNCED_SECONDS)
+
+
 def main(parts: list[str]) -> None:
     print(f"{psutil.cpu_count()} cores, load {psutil.getloadavg()[0]:.1f}")
-    for name, part in (("engines", compare_engines), ("hub", find_hub_ceiling)):
+    known = {"engines": compare_engines, "hub": find_hub_ceiling, "synced": find_synced_ceiling}
+    for name, part in known.items():
         if name in parts or not parts:
             part()
 

@@ -27,7 +27,6 @@ x-ppgmon: &ppgmon
   build: { context: ../.., dockerfile: deploy/Dockerfile }
   restart: unless-stopped
   depends_on: [nats1, nats2, nats3]
-  entrypoint: ["ppgmon"]
   environment:
     PPGMON_CONFIG: /etc/ppgmon/hub.toml
   configs:
@@ -53,15 +52,15 @@ services:
     volumes: ["nats3:/data"]
   hub:
     <<: *ppgmon
-    command: ["serve", "--host", "0.0.0.0", "--data-dir", "/data"]
     env_file: secrets/hub.env
     ports: ["127.0.0.1:8000:8000"] # put a proxy with TLS in front
-    volumes: ["hub:/data"]
+    volumes: ["hub:/var/lib/ppgmon", "kernels:/var/cache/ppgmon"]
   engine:
     <<: *ppgmon
     command: ["cluster", "engine"]
     env_file: secrets/engine.env
     scale: 2
+    volumes: ["kernels:/var/cache/ppgmon"] # compiled once for all
     healthcheck: { disable: true } # it serves no HTTP; the hub watches it
 
 configs:
@@ -79,3 +78,4 @@ volumes:
   nats2:
   nats3:
   hub:
+  kernels:

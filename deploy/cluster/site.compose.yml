@@ -20,7 +20,6 @@ services:
     build: { context: ../.., dockerfile: deploy/Dockerfile }
     restart: unless-stopped
     depends_on: [leaf]
-    entrypoint: ["ppgmon"]
     command: ["cluster", "gateway", "--config", "/etc/ppgmon/gateway.toml"]
     env_file: secrets/gateway.env
     healthcheck: { disable: true }
@@ -28,7 +27,7 @@ services:
       - ./gateway.toml:/etc/ppgmon/gateway.toml:ro
       - ./secrets/leaf.pem:/etc/ppgmon/leaf.pem:ro
       - /run/dbus:/run/dbus:ro # Bluetooth
-      - gateway:/data
+      - gateway:/var/lib/ppgmon
 
 volumes:
   leaf:

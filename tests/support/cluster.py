@@ -4,6 +4,7 @@ import asyncio
 import json
 import multiprocessing
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -173,7 +174,7 @@ class Command:
 class Deployment(ExitStack):
     """Everything it starts is killed when the block ends."""
 
-    def __init__(self, folder, servers=3, **cluster):
+    def __init__(self, folder, servers=3, synced=True, **cluster):
         super().__init__()
         self.folder, self._hub_folder = folder, copy_deployment(folder)
         self.secrets = self._hub_folder / "secrets"
@@ -181,7 +182,9 @@ class Deployment(ExitStack):
         self.leaf_ports = [free_port() for _ in range(servers)]
         route_ports = [free_port() for _ in range(servers)]
         if servers == 1:
-            self._drop_cluster_block()
+            self._drop_from_config(r"\ncluster \{.*?\n\}")
+        if not synced:
+            self._drop_from_config(r"sync_interval: always")
         self.servers = [
             NatsServer(
                 self._hub_folder,
@@ -291,7 +294,8 @@ class Deployment(ExitStack):
     def stream(self, name, subjects=None):
         return self.as_user("hub", lambda link: link.jetstream().stream_info(name, subjects))
 
-    def _drop_cluster_block(self):
+    def _drop_from_config(self, pattern):
         path = self._hub_folder / "nats.conf"
-        before, _, rest = path.read_text().partition("\ncluster {")
-        path.write_text(before + rest.partition("\n}\n")[2])
+        text, count = re.subn(pattern, "", path.read_text(), flags=re.DOTALL)
+        assert count == 1
+        path.write_text(text)

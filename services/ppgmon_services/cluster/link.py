@@ -62,6 +62,7 @@ class Link:
         """The client reconnects by itself, except after some refusals, which close it."""
         while True:
             self.client = client = Client()
+            self._bursts = self.jetstream()  # kept, since it subscribes to its answers
             try:
                 await client.connect(
                     max_reconnect_attempts=-1,
@@ -111,6 +112,20 @@ class Link:
                     raise
             await asyncio.sleep(RETRY_S)
 
+    async def publish_all(self, messages: Sequence[tuple[str, bytes, str]]) -> list[PubAck]:
+        """As ``publish``, in one burst. Whatever that leaves unconfirmed is tried again."""
+        burst = []
+        with suppress(*TROUBLE):
+            for subject, body, message_id in messages:
+                headers = {Header.MSG_ID.value: message_id}
+                burst.append(await self._bursts.publish_async(subject, body, headers=headers))
+            await asyncio.wait(burst, timeout=self._answer_within_s)
+        acks = {n: ack.result() for n, ack in enumerate(burst) if _succeeded(ack)}
+        if left := [n for n in range(len(messages)) if n not in acks]:
+            again = await asyncio.gather(*(self.publish(*messages[n]) for n in left))
+            acks.update(zip(left, again, strict=True))
+        return [acks[n] for n in range(len(messages))]
+
     async def _note(self, error: Exception) -> None:
         """A refused password also breaks the pipe, so causes alternate. Each is said once."""
         if (problem := describe(error)) not in self._said:
@@ -148,6 +163,11 @@ async def cancel(*tasks: asyncio.Task[Any]) -> None:
             interrupted = error
     if interrupted:
         raise interrupted
+
+
+def _succeeded(ack: asyncio.Future[PubAck]) -> bool:
+    """One that is still open is given up."""
+    return not ack.cancel() and ack.exception() is None
 
 
 def _trusting(ca_file: Path | None) -> ssl.SSLContext:

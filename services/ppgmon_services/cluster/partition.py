@@ -20,7 +20,7 @@ from nats.js.errors import APIError, NotFoundError
 
 from ppgmon.errors import InputError
 from ppgmon_services.cluster import layout, wire
-from ppgmon_services.cluster.link import WRONG_LAST_SEQUENCE, Link
+from ppgmon_services.cluster.link import TROUBLE, WRONG_LAST_SEQUENCE, Link
 from ppgmon_services.cluster.pull import Delivery, Puller
 from ppgmon_services.cluster.reader import Reader
 from ppgmon_services.cluster.shard import Arrival, Forget, Item, Probe, Shard
@@ -83,8 +83,9 @@ class Partition:
 
     async def _turn(self, puller: Puller) -> None:
         busy = bool(self._items or (self._shard and self._shard.behind))
-        await self._queue(puller, await puller.take(0 if busy else self._plan.beat_s))
+        await puller.wait(0 if busy else self._plan.beat_s)
         started_s = time.monotonic()
+        await self._queue(puller, await self._in_order(puller))
         try:
             if self._items or busy:
                 await self._run_round(puller)
@@ -95,11 +96,30 @@ class Partition:
             if error.err_code != WRONG_LAST_SEQUENCE:
                 raise
             log.warning("partition %d has passed to another engine", self.number)
-            puller.give_up([*self._unacked, *await puller.take(0)])
+            puller.give_up([*self._unacked, *puller.take()])
             self._forget_tenure()
             return
         if not (self._items or full or busy):
             await asyncio.sleep(started_s + ROUND_EVERY_S - time.monotonic())
+
+    async def _in_order(self, puller: Puller) -> list[Delivery]:
+        """Frames that a dead engine or server had in flight come again, and newer ones wait for
+        them. Out of order they would only count as late data, but show a gap meanwhile."""
+        if puller.skipped_s is None:
+            return puller.take()
+        if puller.pin is None:
+            puller.give_up(puller.take())
+            return []
+        if time.monotonic() - puller.skipped_s < 2 * self._plan.takeover_s:
+            name = layout.consumer_name(self.number)
+            try:
+                info = await self._link.jetstream().consumer_info(layout.FRAMES, name)
+            except TROUBLE:
+                return []
+            if (info.num_ack_pending or 0) > puller.in_hand:
+                return []
+        puller.skipped_s = None
+        return puller.take()
 
     async def _queue(self, puller: Puller, deliveries: list[Delivery]) -> None:
         for delivery in deliveries:
@@ -161,7 +181,7 @@ class Partition:
 
     async def _hand_back(self, puller: Puller) -> None:
         await puller.finish()
-        await self._queue(puller, await puller.take(0))
+        await self._queue(puller, await self._in_order(puller))
         while self._items:
             await self._run_round(puller)
         await self._commit(puller)

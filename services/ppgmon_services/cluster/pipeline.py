@@ -148,11 +148,13 @@ class ClusterPipeline(Pipeline):
             for first in range(0, len(messages), _IN_FLIGHT):
                 self._call(self._send(messages[first : first + _IN_FLIGHT]))
         except UnavailableError:
-            self._refused |= {key for key, *_ in messages}
+            self._refused = self._refused | {key for key, *_ in messages}
             raise
+        if messages:
+            self._refused = set()
 
     async def _send(self, messages: Sequence[tuple[str, str, bytes, str]]) -> None:
-        acks = await asyncio.gather(*(self._link.publish(*message[1:]) for message in messages))
+        acks = await self._link.publish_all([message[1:] for message in messages])
         self._progress.sent((key, ack.seq) for (key, *_), ack in zip(messages, acks, strict=True))
 
     async def _purge(self) -> None:
@@ -207,12 +209,12 @@ class ClusterPipeline(Pipeline):
         while True:
             await asyncio.sleep(PROBE_EVERY_S)
             await self._report_outage()
+            if not self._failure():
+                with suppress(*TROUBLE, sqlite3.OperationalError):
+                    await self._purge()  # what an erasure could not do at the time
             if time.monotonic() - saved_s > SAVE_EVERY_S:
                 saved_s = time.monotonic()
                 await asyncio.to_thread(self._save_keys)
-                if not self._failure():
-                    with suppress(*TROUBLE, sqlite3.OperationalError):
-                        await self._purge()
 
     def _save_keys(self) -> None:
         try:
@@ -224,7 +226,7 @@ class ClusterPipeline(Pipeline):
         """With no engine in reach, each worker whose pulse goes unanalysed has a fault."""
         now_s = time.monotonic()
         if self._roll.alive(self._cluster.takeover_s):
-            self._manned_s, self._stranded, self._refused = now_s, set(), set()
+            self._manned_s, self._stranded = now_s, set()
         elif now_s - self._manned_s > self._service.settings.operations.alert_after_s:
             keys = (self._progress.waiting() | self._refused) - self._stranded
             self._stranded |= keys

@@ -48,6 +48,8 @@ class Puller:
         domain: str | None = None,
     ) -> None:
         self.pin: str | None = None
+        self.skipped_s: float | None = None
+        """When deliveries were seen to have gone elsewhere, or astray. Its reader resets it."""
         self._client = link.client
         api = f"$JS.{domain}.API" if domain else "$JS.API"
         self._subject = f"{api}.CONSUMER.MSG.NEXT.{stream}.{consumer}"
@@ -72,8 +74,12 @@ class Puller:
             with suppress(*TROUBLE):
                 await self._subscription.unsubscribe()
 
-    async def take(self, wait_s: float) -> list[Delivery]:
-        """What has arrived, in the stream's order. It stays in hand until it is acknowledged."""
+    @property
+    def in_hand(self) -> int:
+        return len(self._in_hand)
+
+    async def wait(self, wait_s: float) -> None:
+        """Until there is something to take."""
         if wait_s and not self._fresh:
             self._arrived.clear()
             with suppress(TimeoutError):
@@ -81,6 +87,9 @@ class Puller:
                     await self._arrived.wait()
         if self._failure:
             raise UnavailableError(self._failure)
+
+    def take(self) -> list[Delivery]:
+        """What has arrived, in the stream's order. It stays in hand until it is acknowledged."""
         fresh, self._fresh = self._fresh, []
         return sorted(fresh, key=lambda delivery: delivery.seq)
 
@@ -132,9 +141,11 @@ class Puller:
             self._note_status(headers.get(Header.STATUS))
             return
         numbers = message.metadata.sequence
-        self._count += 1
-        if self._group is None and numbers.consumer != self._count:
-            self._fail("a message was lost on the way")
+        if numbers.consumer != self._count + 1:
+            self.skipped_s = self._heard_s
+            if self._group is None:
+                self._fail("a message was lost on the way")
+        self._count = numbers.consumer
         self.pin = headers.get(Header.PIN_ID)
         if numbers.stream not in self._in_hand:
             self._in_hand[numbers.stream] = Delivery(numbers.stream, message, self._heard_s)

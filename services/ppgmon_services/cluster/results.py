@@ -33,7 +33,8 @@ class ResultsReader:
 
     async def _read(self, puller: Puller, uncommitted: list[Delivery]) -> None:
         while True:
-            if deliveries := await puller.take(COMMIT_EVERY_S):
+            await puller.wait(COMMIT_EVERY_S)
+            if deliveries := puller.take():
                 await asyncio.to_thread(self._deliver, deliveries)
                 uncommitted += deliveries
 

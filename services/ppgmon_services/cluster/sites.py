@@ -75,7 +75,8 @@ class SiteReader:
             ) as puller:
                 self._connected = True
                 while True:
-                    if deliveries := await puller.take(ACK_WAIT_S):
+                    await puller.wait(ACK_WAIT_S)
+                    if deliveries := puller.take():
                         await self._take(deliveries)
                         await puller.ack(deliveries)
                         self._waiting = deliveries[-1].message.metadata.num_pending
