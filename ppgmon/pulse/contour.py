@@ -225,12 +225,13 @@ def _onset(slope: Floats, beat_s: float) -> int | None:
 
 
 def _landmarks(pulse: Floats, start: int) -> Landmarks:
+    # These differences hold what lies near 50 Hz: noise that resampling spared, and no pulse.
+    deviation = float(np.diff(pulse[::2], 4).std()) / math.sqrt(math.comb(8, 4))
     for width in _WIDTHS:
         taps, slope_noise = _gaussian(width)
         smooth = smoothed(pulse, taps)
         slope, peak = np.gradient(smooth), int(smooth[: len(pulse) // 2 + 1].argmax())
-        # Second differences hold the noise and next to nothing of the pulse.
-        noise = _MIN_EASING_NOISES * slope_noise * float(np.diff(pulse, 2).std()) / math.sqrt(6)
+        noise = _MIN_EASING_NOISES * slope_noise * deviation
         least = -_MIN_EASING * float(slope[peak:].min())
         if noise <= least:
             break

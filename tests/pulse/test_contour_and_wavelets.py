@@ -59,10 +59,10 @@ def test_landmarks_lie_on_the_crests_and_dips(find, fs_hz):
 
 
 @FINDERS
-@pytest.mark.parametrize("level", [0, 0.01, 0.05])
-def test_a_landmark_that_is_not_there_is_absent(find, level):
-    x, beats_s = pulse_train([(0.25, 0.08, 1)])
-    found = find(x + level * noise(len(x)), 200, beats_s)
+@pytest.mark.parametrize(("level", "fs_hz"), [(0, 200), (0.01, 200), (0.05, 200), (0.1, 1000)])
+def test_a_landmark_that_is_not_there_is_absent(find, level, fs_hz):
+    x, beats_s = pulse_train([(0.25, 0.08, 1)], fs_hz=fs_hz)
+    found = find(x + level * noise(len(x)), fs_hz, beats_s)
     assert len(found) > 15
     assert {(m.tidal_dip_s, m.tidal_s, m.notch_s, m.dicrotic_s) for m in found} == {(None,) * 4}
 
