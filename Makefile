@@ -1,6 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The test that installs into a clean venv needs the internet, so only CI runs it unasked.
+MARKS ?= not install
+# Tests start many processes, and each would compile the sources again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench
 
@@ -9,7 +13,7 @@ demo: $(VENV)/installed-all
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -c "import ppgmon.engine; ppgmon.engine.compile_kernels()"
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m "$(MARKS)" $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
