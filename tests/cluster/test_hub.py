@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ppgmon_services.cluster import layout, wire
-from tests.support.faults import FS_HZ, pulse
+from tests.support.faults import FS_HZ, Box, pulse
 from tests.support.needs import heartpy_pulse
 from tests.support.service import eventually, iso, next_message
 from tests.support.twins import RACING_BPM, START_S, Twins
@@ -54,6 +54,13 @@ def test_a_reader_sees_their_own_push(cluster):
     page = cluster.hub.http.get("/workers/reader/history?metrics=heart_rate_bpm").json()
     assert page["complete"]
     assert page["points"][-1]["heart_rate_bpm"] == pytest.approx(72, abs=6)
+
+
+def test_a_second_hub_is_kept_off_the_streams(cluster, tmp_path):
+    given = cluster.cluster | {"password": cluster.passwords["HUB_PASSWORD"]}
+    with Box(tmp_path, cluster=given) as second:
+        eventually(lambda: "another data folder" in second.log.read_text())
+        assert "not ready" in second.status()["analysis"]["failure"]
 
 
 def test_a_device_on_the_hub_shows_its_waveform_live(cluster):

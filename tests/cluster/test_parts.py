@@ -29,7 +29,7 @@ from tests.support.service import FakeClock
 pytestmark = pytest.mark.cluster
 
 START_S = 1_780_315_200.37
-PLAN = Plan("stream", 1, 4, 86_400, EngineSettings())
+PLAN = Plan("hub", "stream", 1, 4, 86_400, EngineSettings())
 
 
 def frame(at_s, values, kind=Kind.PPG):

@@ -19,7 +19,7 @@ Spans: TypeAlias = tuple[tuple[float, float], ...]
 
 MAX_SPANS = 1000
 """Beyond this the oldest are forgotten. A repeat of those is stored again, and read once."""
-_STREAM_ID = "stream_id"
+_HUB_ID, _STREAM_ID = "hub_id", "stream_id"
 
 
 def with_span(spans: Spans, start_s: float, end_s: float) -> Spans:
@@ -30,11 +30,20 @@ def with_span(spans: Spans, start_s: float, end_s: float) -> Spans:
     return (*spans[:first], (start_s, end_s), *spans[stop:])[-MAX_SPANS:]
 
 
+def _new_key() -> str:
+    return secrets.token_hex(8)
+
+
 class Keys:
     """The spans may trail the stream, which only lets a repeat through. They never lead it."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
+        with database.transaction() as connection:
+            connection.execute("INSERT OR IGNORE INTO facts VALUES (?, ?)", (_HUB_ID, _new_key()))
+        self.hub_id: str = database.query("SELECT value FROM facts WHERE name = ?", (_HUB_ID,))[0][
+            0
+        ]
         rows = database.query("SELECT * FROM stream_keys WHERE owner NOT NULL")
         self._keys: dict[str, str] = {row["owner"]: row["key"] for row in rows}
         self._owners = {key: owner for owner, key in self._keys.items()}
@@ -57,7 +66,7 @@ class Keys:
 
     def introduce(self, owners: Iterable[str]) -> None:
         """Give each a key, which is on disk before any frame is filed under it."""
-        if new := {owner: secrets.token_hex(8) for owner in owners if owner not in self._keys}:
+        if new := {owner: _new_key() for owner in owners if owner not in self._keys}:
             with self._database.transaction() as connection:
                 sql = "INSERT INTO stream_keys (owner, key) VALUES (?, ?)"
                 connection.executemany(sql, new.items())

@@ -52,6 +52,7 @@ _ACK_SHARE = 0.6
 class Plan:
     """The hub's choices. They are kept with the stream, so that no engine can differ."""
 
+    hub_id: str
     stream_id: str
     partitions: int
     takeover_s: float
@@ -117,15 +118,26 @@ async def read_plan(jetstream: JetStreamContext) -> Plan:
 
 
 async def lay_out(
-    jetstream: JetStreamContext, cluster: Cluster, engine: EngineSettings, keep_s: float
+    jetstream: JetStreamContext,
+    hub_id: str,
+    cluster: Cluster,
+    engine: EngineSettings,
+    keep_s: float,
 ) -> Plan:
     """Make the streams and the engines' consumers, or bring them up to date."""
-    plan = Plan(secrets.token_hex(8), cluster.partitions, cluster.takeover_s, keep_s, engine)
+    plan = Plan(
+        hub_id, secrets.token_hex(8), cluster.partitions, cluster.takeover_s, keep_s, engine
+    )
     try:
         found = await read_plan(jetstream)
     except NotFoundError:
         pass
     else:
+        if found.hub_id != hub_id:  # it would take the other's results, and discard them
+            raise UnavailableError(
+                "they belong to a hub with another data folder; use that folder, or empty the "
+                "servers' stores"
+            )
         if found.partitions != plan.partitions:
             log.error("cluster.partitions cannot change; the stream keeps %d", found.partitions)
         plan = replace(plan, stream_id=found.stream_id, partitions=found.partitions)

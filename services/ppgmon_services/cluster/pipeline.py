@@ -76,6 +76,8 @@ class ClusterPipeline(Pipeline):
 
     async def run(self) -> None:
         """Frames from the sites are admitted on the service's loop, like any others."""
+        while not self._ready.is_set():  # a second hub must not take the first one's frames
+            await asyncio.sleep(PROBE_EVERY_S)
         if self._sites:
             await first_of(*(site.run() for site in self._sites))
 
@@ -177,7 +179,9 @@ class ClusterPipeline(Pipeline):
 
     async def _serve(self) -> None:
         jetstream, engine = self._link.jetstream(), self._service.engine_settings
-        plan = await layout.lay_out(jetstream, self._cluster, engine, self._keep_s)
+        plan = await layout.lay_out(
+            jetstream, self._keys.hub_id, self._cluster, engine, self._keep_s
+        )
         if plan != self._plan:
             try:
                 await asyncio.to_thread(self._keys.meet_stream, plan.stream_id)
