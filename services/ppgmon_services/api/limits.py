@@ -24,6 +24,8 @@ MAX_SOCKET_MESSAGE_BYTES = 1 << 20
 MAX_BODIES_BYTES = 256 << 20
 """For all requests being answered together. A body the size of a live push is always let in."""
 BODY_STALL_S = 60
+BODY_ARRIVED = "body_arrived"
+"""In the scope once the server holds the whole body, which then needs no timer."""
 LIVE_MESSAGES_PER_S = 20
 """Each one has the whole current state sent again."""
 BURST_S = 10
@@ -106,7 +108,7 @@ class BodyLimit:
             nonlocal received, more
             if not more:  # the route only waits to hear that the client has gone
                 return await receive()
-            message = await _unless_stalled(receive)
+            message = await (receive() if BODY_ARRIVED in scope else _unless_stalled(receive))
             size, more = len(message.get("body", b"")), message.get("more_body", False)
             received += size
             self._held_bytes += size

@@ -1,18 +1,21 @@
-"""uvicorn's HTTP and websocket protocols, each with one change."""
+"""uvicorn's quick HTTP protocol, with bounded headers and fewer system calls."""
 
 import asyncio
 from typing import Any, cast
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
-from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
-from ppgmon_services.api.limits import MAX_HEAD_BYTES
+from ppgmon_services.api.limits import BODY_ARRIVED, MAX_HEAD_BYTES
+
+_MOST_HELD_BYTES = 64 << 10
 
 
 class Http(HttpToolsProtocol):
-    """httptools is the quick parser, but by itself it would gather headers without end."""
-
     _unexplained_bytes = 0
+    """Since the last of a head or a body. By itself httptools would take headers without end."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(cast(asyncio.Transport, _Gathering(transport)))
 
     def data_received(self, data: bytes) -> None:
         self._unexplained_bytes += len(data)
@@ -28,17 +31,16 @@ class Http(HttpToolsProtocol):
         self._unexplained_bytes = 0
         super().on_body(body)
 
-
-class WebSockets(WebSocketsSansIOProtocol):
-    """Messages sent together leave in one write. Ten screens on 500 workers take 6,000 a second."""
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        gathering = _Gathering(cast(asyncio.Transport, transport))
-        super().connection_made(cast(asyncio.Transport, gathering))
+    def on_message_complete(self) -> None:
+        cast(dict[str, Any], self.scope)[BODY_ARRIVED] = True
+        super().on_message_complete()
 
 
 class _Gathering:
-    """A transport that holds its writes until the event loop next comes round."""
+    """A transport that holds small writes until the event loop next comes round.
+
+    A websocket inherits it, and ten screens on 500 workers take 6,000 messages a second.
+    """
 
     def __init__(self, transport: asyncio.Transport) -> None:
         self._transport = transport
@@ -51,6 +53,8 @@ class _Gathering:
         if not self._held:
             asyncio.get_running_loop().call_soon(self._flush)
         self._held += data
+        if len(self._held) > _MOST_HELD_BYTES:  # so that a slow reader still holds its writer up
+            self._flush()
 
     def close(self) -> None:
         self._flush()

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 import uvicorn
 
 from ppgmon.errors import InputError
-from ppgmon_services.api import protocols
 from ppgmon_services.api.app import create_app
 from ppgmon_services.api.limits import MAX_SOCKET_MESSAGE_BYTES
+from ppgmon_services.api.protocols import Http
 from ppgmon_services.service import Service
 
 _ANY_HOST = {"0.0.0.0": "127.0.0.1", "::": "::1"}
@@ -32,8 +32,8 @@ class Server(uvicorn.Server):
                 log_config=None,
                 access_log=False,
                 server_header=False,
-                http=protocols.Http,
-                ws=protocols.WebSockets,
+                http=Http,
+                ws="websockets-sansio",
                 ws_max_size=MAX_SOCKET_MESSAGE_BYTES,
                 ws_per_message_deflate=False,
                 timeout_graceful_shutdown=3,

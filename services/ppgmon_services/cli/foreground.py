@@ -16,7 +16,8 @@ from ppgmon_services.service import Service
 log = logging.getLogger(__name__)
 
 _TICKS_A_LOOK = 10  # the server ticks ten times a second
-_COLLECT_AFTER_OBJECTS = 10_000  # a second's messages are then gone before they are looked at
+# A crew's open requests are many objects and no garbage, so collection goes mostly by time.
+_COLLECT_AFTER_OBJECTS, _TICKS_A_COLLECTION = 200_000, 300
 
 
 class _Foreground(Server):
@@ -25,6 +26,8 @@ class _Foreground(Server):
     asked_to_stop = False
 
     async def on_tick(self, counter: int) -> bool:
+        if counter % _TICKS_A_COLLECTION == 0:
+            gc.collect()
         restore = counter % _TICKS_A_LOOK == 0 and self._service.folder.restore_waits
         return await super().on_tick(counter) or restore
 
