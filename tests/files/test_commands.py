@@ -158,3 +158,22 @@ def test_an_imported_dosimeter_log_gives_its_dose_and_pages_nobody(ppgmon_run, t
             exposure = site.http.get("/workers/w1/exposure", params={"day": "2025-03-22"}).json()
             assert exposure["niosh"]["dose_percent"] == pytest.approx(400, rel=0.005)
         assert site.service.database.query("SELECT * FROM deliveries") == []
+
+
+@pytest.mark.parametrize("flags", [("--fs", "abc"), ("--bogus",)])
+def test_a_bad_flag_is_one_line(ppgmon_run, recording, flags):
+    code, out, err = ppgmon_run("analyze", recording, *flags)
+    assert (code, out, len(err.splitlines())) == (2, "", 1)
+    assert flags[0] in err
+
+
+@pytest.mark.parametrize(
+    "line", ["red={0}, ir={1}, valid=1", "IR: {1}", "Red:{0}\tIR:{1} No finger?"]
+)
+def test_a_serial_log_that_labels_each_value(tmp_path, line):
+    values = np.round(80_000 + 1000 * pulse(COUNT) / np.ptp(pulse(COUNT)))
+    rows = (line.format(round(v / 2), round(v)) for v in values)
+    path = tmp_path / "serial.log"
+    path.write_text("\r\n".join(["Initializing...", *rows, "re"]))
+    recording = open_recording(path, fs_hz=100, column="ir")
+    np.testing.assert_array_equal(np.abs(recording.load().values), values)

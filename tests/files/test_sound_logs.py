@@ -169,3 +169,8 @@ def test_marks_for_no_reading_are_gaps_with_a_warning(tmp_path):
     log = open_sound_log(write(tmp_path, "time,LAeq", TIMES, [*LEVELS[:-2], -999, "OVER"]))
     assert_held_for(log, LEVELS[:-2], 1)
     assert len(log.warnings) == 2
+
+
+def test_a_column_of_minutes_tells_the_time(tmp_path):
+    log = open_sound_log(write(tmp_path, "minute,dba", np.arange(COUNT), LEVELS))
+    assert_held_for(log, LEVELS, 60)

@@ -240,3 +240,13 @@ def test_a_jump_of_years_is_refused_before_it_is_filled(tmp_path):
     recording = opened(tmp_path, np.arange(600) / 100 + np.repeat([0, 1e8], 300))
     with pytest.raises(InputError, match="clock jumps"):
         next(recording.unbroken())
+
+
+def test_elapsed_time_as_pandas_writes_it_runs_on_into_the_next_day(tmp_path):
+    steps = range(8_637_000, 8_637_000 + COUNT)
+    times = [
+        f"{n // 8_640_000} days {n // 360_000 % 24:02}:{n // 6000 % 60:02}:{n % 6000 / 100:09.6f}"
+        for n in steps
+    ]
+    recording = opened(tmp_path, times)
+    assert (recording.fs_hz, recording.duration_s) == pytest.approx((100, 60))

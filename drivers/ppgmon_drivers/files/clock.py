@@ -59,7 +59,7 @@ def is_counter(column: Column) -> bool:
 
 
 def _named_time(column: Column) -> bool:
-    return column.has(TIME_WORDS) or column.name.lower() in UNIT_S
+    return column.has(TIME_WORDS) or column.name.lower() in (*UNIT_S, "minute", "minutes")
 
 
 def _runs_one_way(column: Column) -> bool:

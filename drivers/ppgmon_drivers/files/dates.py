@@ -36,6 +36,7 @@ _SUFFIX = (
     r"(?:(?P<sign>[-+])(?P<east_hours>\d\d)(?::?(?P<east_minutes>\d\d))?)?"
 )
 _JOIN = r"(?:[t_]|,?\s+|,| - | at )"
+_ELAPSED_DAYS = r"(?:\d+ days?,? )?"  # as pandas writes; the clock passing midnight counts them
 _COMPACT = r"(?P<date>(?P<a>\d{4})(?P<mark>)(?P<b>\d\d)(?P<c>\d\d))[t_ ]"
 _COMPACT_CLOCK = r"(?P<hour>\d\d):?(?P<minute>\d\d):?(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?"
 _FORMS = [
@@ -44,7 +45,7 @@ _FORMS = [
         _DATE + _JOIN + _FULL_CLOCK + _SUFFIX,
         _DATE + _JOIN + _SHORT_CLOCK + _SUFFIX,
         _COMPACT + _COMPACT_CLOCK + _SUFFIX,
-        _FULL_CLOCK.replace("[:.-]", ":") + _SUFFIX,
+        _ELAPSED_DAYS + _FULL_CLOCK.replace("[:.-]", ":") + _SUFFIX,
         r"(?P<minute>\d{1,3}):(?P<second>\d\d)[.,](?P<fraction>\d{1,9})",
         _SHORT_CLOCK + _SUFFIX,
         r"(?!\s*\d{1,3}[. ]\d{3})" + _DATE,

@@ -12,6 +12,7 @@ from ppgmon.errors import InputError
 from ppgmon.records import Floats
 from ppgmon_drivers.files import dates
 from ppgmon_drivers.files.columns import Column, find_named, own_words
+from ppgmon_drivers.files.labelled import LabelledText, labels_in
 from ppgmon_drivers.files.layout import Layout, find_layout, split
 from ppgmon_drivers.files.numbers import NumberParser, is_blank, parse_number
 from ppgmon_drivers.files.options import Progress, ReadOptions
@@ -52,13 +53,17 @@ class Delimited:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
         source = path if path.is_file() else path.read_bytes()  # a pipe can be read only once
-        self._text, from_workbook, notes = open_text(source, options.encoding, options.sheet)
+        text, from_workbook, notes = open_text(source, options.encoding, options.sheet)
+        self._text: Text | LabelledText = text
         self.remarks = Remarks(notes)
         self.format = "xlsx" if from_workbook else "delimited text"
         _, head = next(self._text.blocks(), (1, ""))
         if listing := _ONE_LINE_LIST.fullmatch(head):
             head = re.sub(r"[,;\t ]+", "\n", listing[1]) + "\n"
             self._text = Text(head.encode())
+        elif labels := labels_in(head):
+            self._text = LabelledText(text, labels)
+            _, head = next(self._text.blocks())
         self.head = head
         self.use(find_layout(head, "tab" if from_workbook else options.separator))
 
