@@ -83,7 +83,7 @@ class Service:
         keepers = [Timekeeper(self, self.clock)] if isinstance(self.clock, BoxClock) else []
         self.live = Live()
         self.hub = hub = Hub(database, self.clock, lambda worker_id: worker_id in self.crew)
-        self.crew: Crew = Crew(database, hub.worker_changed)
+        self.crew: Crew = Crew(database, self.clock, hub.worker_changed)
         self.shifts = Shifts(database, self.clock, hub.worker_changed)
         self.feed = Feed(database, self.live, self.crew, self.shifts)
         self.history = History(database, self._open_store(), keep.history_days)

@@ -55,6 +55,18 @@ def test_unknown_and_repeated_workers(site):
     assert site.http.post("/workers", json={"id": "a b", "name": "Spaced"}).status_code == 422
 
 
+def test_common_slips_are_named(site):
+    answer = site.http.post("/workers", json={"id": "w9", "name": "Picker", "birth_year": 2030})
+    assert "in the future" in answer.json()["detail"]
+    answer = site.http.post("/workers", data={"id": "w9"})
+    assert "Content-Type: application/json" in answer.json()["detail"]
+
+
+def test_blank_parameters_count_as_not_given(site):
+    points = site.history("w1", "heart_rate_bpm", start="", end="", every="")
+    assert len(points) == 120
+
+
 def test_history_pages_thins_and_exports(site):
     path, points = "/workers/w1/history?metrics=heart_rate_bpm&limit=50", []
     site.history("w1", "heart_rate_bpm")

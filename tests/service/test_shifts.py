@@ -18,7 +18,7 @@ class Day:
     def __init__(self, database):
         self.now_s = T0
         self.shifts = Shifts(database, lambda: self.now_s, lambda _: None)
-        Crew(database, lambda _: None).add(Worker(id="w1", name="Picker"))
+        Crew(database, lambda: self.now_s, lambda _: None).add(Worker(id="w1", name="Picker"))
 
     def at(self, hour):
         self.now_s = T0 + hour * HOUR_S

@@ -11,6 +11,7 @@ from fastapi import Depends, FastAPI
 from fastapi.security import HTTPBearer
 
 from ppgmon_services.api import problems, routes
+from ppgmon_services.api.blanks import DropBlanks
 from ppgmon_services.api.guard import PREFIX, Guard
 from ppgmon_services.api.headers import SecurityHeaders
 from ppgmon_services.api.limits import BodyLimit, RateLimit
@@ -53,6 +54,7 @@ def create_app(service: Service) -> FastAPI:
     )
     app.state.service = service
     problems.install(app)
+    app.add_middleware(DropBlanks)
     app.add_middleware(PushShortcut, service=service)
     app.add_middleware(Trail, audit=service.audit)
     app.add_middleware(BodyLimit)

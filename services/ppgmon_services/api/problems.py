@@ -69,6 +69,8 @@ async def answer(connection: HTTPConnection, error: Exception) -> JSONResponse:
     if isinstance(error, InputError):
         status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
         return problem(status, str(error))
+    if isinstance(error, RequestValidationError) and isinstance(error.body, bytes):
+        return problem(415, "send the body as JSON, with 'Content-Type: application/json'")
     if isinstance(error, RequestValidationError | ValidationError):
         return problem(422, first_fault(error.errors()))
     if isinstance(error, HTTPException):

@@ -29,7 +29,15 @@ def main() -> None:
     # The kernels are single-threaded; idle BLAS threads would only spin on a small box.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        build()(prog_name="ppgmon")
+        sys.exit(build()(prog_name="ppgmon", standalone_mode=False))
+    except typer.Abort:
+        sys.exit(1)
+    except typer.TyperException as error:
+        cause = getattr(error, "format_message", error.__str__)()
+        if cause.startswith("Usage:"):  # nothing was asked for, so the whole help is the answer
+            print(cause, file=sys.stderr)
+            sys.exit(BAD_INPUT)
+        _refuse(f"{cause} See --help.")
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         _refuse(f"{where}{error.strerror or error}")

@@ -1,14 +1,17 @@
 """The workers."""
 
 from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from ppgmon.errors import InputError
 from ppgmon_services.errors import ConflictError, NotFoundError
 from ppgmon_services.monitor.part import Part
 from ppgmon_services.names import Id, Label
 from ppgmon_services.storage.database import Database
+from ppgmon_services.times import Clock
 
 MAX_WORKERS = 100_000
 
@@ -28,8 +31,9 @@ class Worker(BaseModel):
 class Crew(Part):
     name = "crew"
 
-    def __init__(self, database: Database, changed: Callable[[str], None]) -> None:
+    def __init__(self, database: Database, clock: Clock, changed: Callable[[str], None]) -> None:
         self._database = database
+        self._clock = clock
         self._changed = changed
         self._workers: dict[str, Worker] = {}
 
@@ -78,6 +82,11 @@ class Crew(Part):
         return []
 
     def _save(self, worker: Worker) -> Worker:
+        # A slip here would quietly raise the worker's heart-rate limit.
+        if (worker.birth_year or 0) > datetime.fromtimestamp(self._clock(), UTC).year:
+            raise InputError(
+                f"the birth year {worker.birth_year} of '{worker.id}' is in the future"
+            )
         with self._database.transaction() as connection:
             connection.execute(
                 "INSERT INTO workers VALUES (:id, :name, :birth_year, :crew, :simulated)"

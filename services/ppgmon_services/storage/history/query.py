@@ -31,7 +31,9 @@ def by_table(metrics: Sequence[str]) -> dict[str, list[str]]:
     for name in metrics:
         if name not in MEASURES:
             nearest = get_close_matches(name, MEASURES, n=1, cutoff=0)[0]
-            raise InputError(f"there is no metric '{name}'; the nearest is '{nearest}'")
+            raise InputError(
+                f"there is no metric '{name}'; the nearest is '{nearest}', and /measures lists all"
+            )
         tables[MEASURES[name].row].append(name)
     return tables
 
