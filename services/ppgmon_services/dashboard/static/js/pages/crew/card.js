@@ -78,6 +78,7 @@ export class Card {
       alert.id,
       alert.title,
       alert.action,
+      alert.late,
       alert.acknowledged,
       alert.muted_until,
     ]);
@@ -93,6 +94,7 @@ function advice([first, ...others]) {
   );
   return [
     h("p.card-title", first.title),
+    first.late && h("p.card-more", `From late data, dated ${when(first.raised_at)}`),
     h("p", first.action),
     state && h("p.card-answer", icon(first.acknowledged ? "check" : "muted"), state),
     others.length > 0 &&
