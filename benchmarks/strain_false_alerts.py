@@ -24,6 +24,7 @@ from ppgmon.alerts.strain import (
     baseline_wte,
     clean_wte,
     rhythm_verdict,
+    strain_ratio,
     strain_verdict,
 )
 from ppgmon.records import Window
@@ -56,8 +57,7 @@ def score(path: Path) -> dict[str, float]:
     loud = [(t_s, wte) for t_s, wte in clean if t_s > quiet_s]
 
     def alerts(rise: float) -> int:
-        risen = ((t_s, clean_wte({"wte": rise * wte})) for t_s, wte in loud)
-        ratios = ((t_s, wte / baseline) for t_s, wte in risen if wte and baseline)
+        ratios = ((t_s, strain_ratio(rise * wte, baseline)) for t_s, wte in loud)
         return count_alerts(STRAIN, ((t, strain_verdict(STRAIN, r, LOUD_DBA)) for t, r in ratios))
 
     loud_h, judged_h = (windows[-1].t_s - quiet_s) / 3600, len(loud) * HOP_S / 3600

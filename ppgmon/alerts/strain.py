@@ -15,8 +15,9 @@ _EASED_DBA = LOUD_DBA - 3
 # In the one study behind the rule, the pulse had already changed at 72 dBA.
 QUIET_DBA = 70.0
 STILL_PERCENT = 10.0
-# That study saw at most 0.076 in noise, and white noise gives 1: this high, the signal is poor.
-MAX_CLEAN_WTE = 0.3
+# That study saw rises of up to 3.2 times, to at most 0.076, and white noise gives 1. A window
+# far beyond both is a signal gone poor, not a pulse under strain.
+MOST_RISE, MOST_WTE = 4.0, 0.3
 # A baseline needs about three minutes of pulse, and follows the latest quiet hour.
 BASELINE_MIN_WINDOWS = 12
 BASELINE_MAX_WINDOWS = 360
@@ -29,11 +30,9 @@ def is_still(values: Mapping[str, Value]) -> bool:
 
 
 def clean_wte(values: Mapping[str, Value]) -> float | None:
-    """The window's WTE, unless poor signal, movement or uneven beats could explain it."""
+    """The window's WTE, unless movement or uneven beats could explain it."""
     wte = values.get("wte")
-    usable = (
-        isinstance(wte, float) and 0 < wte <= MAX_CLEAN_WTE and values.get("rhythm") != "irregular"
-    )
+    usable = isinstance(wte, float) and wte > 0 and values.get("rhythm") != "irregular"
     return float(wte or 0) if usable and is_still(values) else None
 
 
@@ -53,8 +52,15 @@ def baseline_wte(quiet_wtes: Sequence[float]) -> float | None:
     return statistics.median(quiet_wtes[-BASELINE_MAX_WINDOWS:])
 
 
+def strain_ratio(wte: float, baseline: float | None) -> float | None:
+    """WTE over the baseline. None with no baseline, or where poor signal is the likelier cause."""
+    if not baseline or wte > max(MOST_RISE * baseline, MOST_WTE):
+        return None
+    return wte / baseline
+
+
 def strain_verdict(rule: Rule, ratio: float | None, level_dba: float) -> Verdict | None:
-    """``ratio`` is WTE over the baseline. With no baseline, a loud window says nothing."""
+    """With no ``ratio``, a loud window says nothing."""
     if level_dba < _EASED_DBA:
         return Verdict.CLEAR
     if ratio is None:

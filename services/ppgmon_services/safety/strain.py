@@ -15,6 +15,7 @@ from ppgmon.alerts.strain import (
     QUIET_DBA,
     baseline_wte,
     clean_wte,
+    strain_ratio,
     strain_verdict,
 )
 from ppgmon_services.config.core import Engine
@@ -35,7 +36,7 @@ _BEING_TAKEN = ""
 _TAKING_LIMIT_S = 30 * MINUTE_S
 _TEXT: dict[State, str] = {
     "learning": "No baseline yet, so no strain advice. It needs about three minutes of still "
-    "pulse in measured quiet, or take one now. Some sensors are too unsteady to give one.",
+    "pulse in measured quiet, or take one now.",
     "taking": "Taking a baseline: have them sit still somewhere quiet for three minutes.",
     "learned": "Baseline learned from their quiet, still minutes.",
     "taken": "Baseline taken on request.",
@@ -240,7 +241,7 @@ class Strain(Part):
             if row["learned"]:
                 wtes.append(row["wte"])
             baseline = None if row["learned"] else taken or baseline_wte(wtes)
-            ratio = row["wte"] / baseline if baseline else None
+            ratio = strain_ratio(row["wte"], baseline)
             if (verdict := strain_verdict(rule, ratio, row["level_dba"])) is not None:
                 run = run_of(row["end_s"] - self._engine.hop_s, row["end_s"], verdict, ratio)
                 runs[quiet or bool(row["imported"])].append(run)
