@@ -8,17 +8,17 @@ from functools import partial
 
 import neurokit2
 import numpy as np
-from scipy.spatial import cKDTree
 
 import ppgmon
 from benchmarks.figures import Figure, amount, best_ms, under
 from benchmarks.recordings import FS_HZ, joined, recordings
 from ppgmon.engine import compile_kernels
 from ppgmon.hrv import hrv_frequency, hrv_time
-from ppgmon.nonlinear import delay_embedding, lyapunov_wolf, translation_error
+from ppgmon.nonlinear import lyapunov_wolf, translation_error
 from ppgmon.nonlinear.live import pulse_delay
 from ppgmon.pulse import dynamics_wave
 from ppgmon.records import Floats
+from tests.support.dynamics import tree_translation_error
 
 WINDOW_S, HORIZON, CHUNK = 60, 5, FS_HZ // 4
 _SAME_WTE = 1e-5  # the kernel compares distances in single precision
@@ -124,15 +124,7 @@ def _wte(wave: Floats, delay: int) -> float:
 
 
 def _wte_on_a_tree(wave: Floats, delay: int) -> float:
-    points = delay_embedding(wave, delay=delay)
-    usable = len(points) - HORIZON
-    queries = np.linspace(0, usable - 1, 300).astype(int)
-    _, found = cKDTree(points[:usable]).query(points[queries], k=10 + 2 * delay + 1)
-    first = np.argsort(np.abs(found - queries[:, None]) <= delay, kind="stable")[:, :10]
-    groups = np.column_stack((queries, np.take_along_axis(found, first, axis=1)))
-    moves = points[groups + HORIZON] - points[groups]
-    mean = moves.mean(axis=1)
-    return float(np.median(((moves - mean[:, None]) ** 2).sum(2).mean(1) / (mean**2).sum(1)))
+    return tree_translation_error(wave, delay, HORIZON)
 
 
 def _lle(wave: Floats, delay: int) -> float:
