@@ -26,7 +26,13 @@ PEOPLE = {"admin", "supervisor", "lead", "worker"}
 SENDERS = {"admin", "device"}
 EVERYONE = PEOPLE | SENDERS
 
-OPEN = {"GET /", "GET /healthz", "GET /openapi.json", "MOUNT /static", f"POST {PREFIX}/login"}
+OPEN = {
+    "GET /",
+    "GET /healthz",
+    "GET /openapi.json",
+    "GET /static/{name:path}",
+    f"POST {PREFIX}/login",
+}
 METRICS = "GET /metrics"
 POLICY = {
     "GET /me": EVERYONE,

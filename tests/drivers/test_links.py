@@ -169,7 +169,10 @@ def test_retries_back_off_to_a_ceiling_and_never_stop(tmp_path, monkeypatch):
         if len(waits_s) == 100:
             raise asyncio.CancelledError
 
-    monkeypatch.setattr("ppgmon_drivers.hardware.asyncio.sleep", sleep)
+    # For this module alone: other event loops may be running in the process.
+    monkeypatch.setattr(
+        "ppgmon_drivers.hardware.asyncio", SimpleNamespace(**vars(asyncio) | {"sleep": sleep})
+    )
     driver = driver_type("nonin").create(str(tmp_path / "absent"), {})
 
     async def scenario():

@@ -22,9 +22,11 @@ async def gateway(socket: WebSocket, service: TheService, caller: Ingester) -> N
     await socket.accept()
     with suppress(WebSocketDisconnect):
         try:
+            # Refused before it has spoken, a gateway would fail on sending and miss the cause.
+            hello = await _receive(socket)
             if caller.worker is not None:
                 raise ForbiddenError("a gateway needs a token that is not tied to one worker")
-            await _serve(socket, service)
+            await _serve(socket, service, Hello.model_validate_json(hello))
         except ValidationError as error:
             cause = first_fault(error.errors())
         except (InputError, sqlite3.OperationalError) as error:
@@ -33,8 +35,7 @@ async def gateway(socket: WebSocket, service: TheService, caller: Ingester) -> N
         await socket.close(status.WS_1008_POLICY_VIOLATION)
 
 
-async def _serve(socket: WebSocket, service: Service) -> None:
-    hello = Hello.model_validate_json(await _receive(socket))
+async def _serve(socket: WebSocket, service: Service, hello: Hello) -> None:
     receiver = await asyncio.to_thread(Receiver, service, hello)
     while True:
         await socket.send_text(Answer(time_s=service.clock()).model_dump_json())
