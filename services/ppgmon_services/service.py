@@ -109,7 +109,6 @@ class Service:
         hub.parts += [self.eraser, Retention(self)]
         self.disk = Disk(self)
         hub.parts += [*keepers, self.disk, Conditions(self), SignsOfLife(settings.operations, hub)]
-        # Each further part is made here, kept as an attribute and added to hub.parts.
         hub.parts.append(self.pipeline)
         hub.load()
         self.devices.configure()
