@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 
@@ -15,6 +16,7 @@ MAX_WAITING_VALUES = 16_000_000
 """Beyond this a frame is refused, and counted."""
 LINGER_S = 0.1
 """How long patient frames wait for company. Fewer commits spare an SD card."""
+_LULL_S, _MOST_LULLS = 0.004, 8
 
 
 class Intake:
@@ -44,7 +46,10 @@ class Intake:
 
     def run(self) -> None:
         """The journal's thread. It returns after ``stop``, with nothing left waiting."""
+        batch: list[tuple[Sequence[Entry], Future[int]]] = []
         while True:
+            if len(batch) > 1:
+                self._wait_for_a_lull()
             with self._changed:
                 self._changed.wait_for(lambda: self._waiting or self._stopping)
                 self._changed.wait_for(lambda: self._urgent or self._stopping, LINGER_S)
@@ -57,6 +62,14 @@ class Intake:
         with self._changed:
             self._stopping = True
             self._changed.notify()
+
+    def _wait_for_a_lull(self) -> None:
+        """While many senders push, let them gather: every later step is cheaper in bulk."""
+        for _ in range(_MOST_LULLS):
+            count = len(self._waiting)
+            time.sleep(_LULL_S)
+            if len(self._waiting) == count:
+                return
 
     def _commit(self, batch: list[tuple[Sequence[Entry], Future[int]]]) -> None:
         try:
