@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from ppgmon.errors import InputError
+from ppgmon.errors import InputError, MissingExtraError
 from ppgmon_services.cluster.gateway import load_site_gateway_settings
 from ppgmon_services.config.settings import Settings
 from tests.support.cluster import DEPLOY, SITES, copy_deployment, read_env, tool
@@ -85,5 +85,5 @@ sys.argv = ["ppgmon", "cluster", "engine"]
 main()
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert done.stderr == "ppgmon: a cluster needs nats-py: pip install 'ppgmon[cluster]'\n"
+    assert done.stderr == f"ppgmon: {MissingExtraError('A cluster', 'cluster')}\n"
     assert done.returncode == 2

@@ -7,7 +7,7 @@ Nothing else imports this package unless ``[cluster]`` is configured.
 
 from importlib.util import find_spec
 
-from ppgmon.errors import InputError
+from ppgmon.errors import MissingExtraError
 
 if find_spec("nats") is None:
-    raise InputError("a cluster needs nats-py: pip install 'ppgmon[cluster]'")
+    raise MissingExtraError("A cluster", "cluster")
