@@ -53,7 +53,10 @@ class Material:
 
     @cached_property
     def span_s(self) -> tuple[int, int]:
-        """The start of the longest still run with a heart rate, up to five minutes of it."""
+        """The start of the longest still run with a heart rate, up to five minutes of it.
+
+        If that is mostly clipped, a shorter one that is not is taken instead.
+        """
         vitals = self.analysis.vitals
         steady = np.zeros(len(vitals), bool)
         for end, row in enumerate(vitals, 1):
@@ -64,19 +67,20 @@ class Material:
         steady &= self._still(len(steady))
         if self.from_s is not None:
             steady[: int(self.from_s)] = steady[int(self.from_s) + STRETCH_S :] = False
-        starts, ends = np.flatnonzero(np.diff(steady, prepend=False, append=False)).reshape(-1, 2).T
-        if (ends - starts).max(initial=0) < SPAN_S:
+        start_s, end_s = _longest_run(steady)
+        if end_s - start_s < SPAN_S:
             raise InputError("no part of this time has both a steady pulse and a still wearer")
-        longest = np.minimum(ends - starts, STRETCH_S).argmax()
-        return int(starts[longest]), int(min(ends[longest], starts[longest] + STRETCH_S))
+        lacking = Counter(row.withheld.get("wte") for row in self._windows_in(start_s, end_s))
+        if 2 * lacking[Reason.CLIPPED] > lacking.total():
+            from_s, until_s = _longest_run(steady & self._with_wte(len(steady)))
+            if until_s - from_s >= _WINDOW_S:
+                return from_s, until_s
+        return start_s, end_s
 
     @cached_property
     def windows(self) -> list[Window]:
         """The engine's windows that lie in the stretch."""
-        start_s, end_s = self.span_s
-        first_s, last_s = start_s + _MIN_DYNAMICS_S, end_s + _WINDOW_S - _MIN_DYNAMICS_S
-        inside = (row for row in self.analysis.windows if first_s <= row.t_s <= last_s)
-        return [row for row in inside if row.values.get("moving_percent") is not None]
+        return self._windows_in(*self.span_s)
 
     @property
     def fs_hz(self) -> float:
@@ -162,6 +166,18 @@ class Material:
         if 2 * len(lacking) > len(self.windows):
             raise InputError(why_withheld(lacking, names[0]))
 
+    def _windows_in(self, start_s: int, end_s: int) -> list[Window]:
+        first_s, last_s = start_s + _MIN_DYNAMICS_S, end_s + _WINDOW_S - _MIN_DYNAMICS_S
+        inside = (row for row in self.analysis.windows if first_s <= row.t_s <= last_s)
+        return [row for row in inside if row.values.get("moving_percent") is not None]
+
+    def _with_wte(self, seconds: int) -> np.ndarray:
+        covered = np.zeros(seconds, bool)
+        for row in self.analysis.windows:
+            if "wte" not in row.withheld:
+                covered[max(int(row.t_s - _WINDOW_S), 0) : int(row.t_s)] = True
+        return covered
+
     def _still(self, seconds: int) -> np.ndarray:
         """False for the seconds that only windows with much movement cover."""
         still, moving = np.zeros(seconds, bool), np.zeros(seconds, bool)
@@ -170,3 +186,12 @@ class Material:
                 verdict = moving if percent > _MAX_MOVING_PERCENT else still
                 verdict[max(int(row.t_s - _WINDOW_S), 0) : int(row.t_s)] = True
         return still | ~moving
+
+
+def _longest_run(flags: np.ndarray) -> tuple[int, int]:
+    """The first of the longest runs of true seconds, cut to five minutes; or an empty one."""
+    starts, ends = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).T
+    if not len(starts):
+        return 0, 0
+    longest = np.minimum(ends - starts, STRETCH_S).argmax()
+    return int(starts[longest]), int(min(ends[longest], starts[longest] + STRETCH_S))
