@@ -201,7 +201,8 @@ def test_the_command_spools_out_of_reach_and_survives_a_kill(tmp_path):
         free_port(),
         {"id": "probe", "driver": "modbus-noise", "gateway": "cab", "worker": "w"},
     )
-    with running(tmp_path / "shed", port=port, devices=[probe]) as site:
+    # Handed over a while ago: a second that began before the hand-over is nobody's.
+    with running(tmp_path / "shed", lambda: time.time() - 10, port=port, devices=[probe]) as site:
         token = device_token(site)
     (tmp_path / "cab.toml").write_text(
         f'name = "cab"\nurl = "{site.url}"\ntoken = "{token}"\ndata_dir = "{tmp_path}/cab"\n'

@@ -80,7 +80,7 @@ def nearly(value, rel):
 def test_fifty_kills_under_load_change_no_result(tmp_path):
     chance, sender = random.Random(9), Sender(yesterday_s())
     with receiver() as (url, requests):
-        settings = {"webhooks": [{"url": url, "physiology": True}], "alerts": {"escalate_s": 15}}
+        settings = {"webhooks": [{"url": url, "physiology": True}], "alerts": {"escalate_s": 4}}
         with Box(tmp_path, **settings) as box:
             for worker in CREW:
                 box.add_worker(worker)
