@@ -149,22 +149,28 @@ def test_the_urgent_come_first_but_nothing_moves_under_a_finger(site, clock, scr
         ("c", "Packer", "Field"),
     ):
         site.add_worker(worker, name=name, crew=crew, simulated=worker == "c")
-        noise(site, worker, clock() - 5, 70)
     page = screen.sign_in(site)
     names = page.locator(".card h2")
     expect(names).to_have_text(["Ápple picker", "Milker", "Packer"])
     expect(page.locator(".card", has_text="Simulated").locator("h2")).to_have_text(["Packer"])
 
+    # The first shift folds the first steps away, above the cards: that must wait too.
+    steps = page.get_by_role("heading", name="First steps")
+    expect(steps).to_be_visible()
+    page.evaluate("() => { const now = performance.now(); performance.now = () => now; }")
     before = screen.card("Ápple picker").bounding_box()
     page.mouse.move(before["x"] + 20, before["y"] + 20)
     page.mouse.down(button="middle")
     noise(site, "b", clock(), DANGEROUS_DBA)
     expect(screen.card("Milker")).to_contain_text("Act now")
+    expect(screen.card("Milker")).to_contain_text("116")
     assert screen.card("Ápple picker").bounding_box() == before
+    page.evaluate("delete performance.now")
     page.mouse.move(2, 2)
     page.mouse.up(button="middle")
     expect(names).to_have_text(["Milker", "Ápple picker", "Packer"])
     expect(screen.card("Milker")).to_contain_text("Get them away from the noise")
+    expect(steps).to_have_count(0)
 
     page.get_by_role("combobox", name="Crew").select_option("Field")
     expect(names).to_have_text(["Ápple picker", "Packer"])

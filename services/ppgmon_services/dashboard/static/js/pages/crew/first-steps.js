@@ -11,7 +11,8 @@ import { addWorker, importRoster } from "../day/worker-dialogs.js";
 
 const PUT_AWAY = "ppgmon.first-steps-put-away";
 
-export async function firstSteps(visit) {
+/** The page paints it, since a change of its height moves the cards below. */
+export async function firstSteps() {
   const hasOnlySimulated = workers().length > 0 && workers().every((worker) => worker.simulated);
   if (hasOnlySimulated || (localStorage.getItem(PUT_AWAY) && workers().length)) return null;
   const element = h("div");
@@ -29,8 +30,7 @@ export async function firstSteps(visit) {
     element.remove();
   }
 
-  await count();
-  visit.paint(() => {
+  function paint() {
     const steps = stepsFor(counts, count);
     setAttribute(
       element,
@@ -41,8 +41,10 @@ export async function firstSteps(visit) {
     redraw(element, [steps.map((step) => step.done), isUnderWay], () =>
       checklist(steps, isUnderWay, putAway),
     );
-  });
-  return element;
+  }
+
+  await count();
+  return { element, paint };
 }
 
 function stepsFor(counts, recount) {

@@ -22,7 +22,7 @@ const groupOf = (status) => (status === "break" ? "off" : status);
 const filter = { text: "", crew: "", group: "" };
 
 export async function crewPage(visit) {
-  const steps = may("operate") && (await firstSteps(visit));
+  const steps = may("operate") ? await firstSteps() : null;
   const cards = new Map();
   const [urgentGrid, calmGrid] = [h("div.urgent-cards"), h("div.cards")];
   const board = h("div.stack.live", urgentGrid, calmGrid);
@@ -55,6 +55,7 @@ export async function crewPage(visit) {
     for (const entry of everyone) cards.get(entry.worker.id)?.showValues(entry);
     if (!asked && isHeld()) return;
 
+    steps?.paint();
     setAttribute(bar, "hidden", !everyone.length);
     redraw(crewPicker, [crewNames(), filter.crew], ([names]) => crewSelect(names, narrow));
     redraw(
@@ -76,7 +77,7 @@ export async function crewPage(visit) {
   }
 
   visit.paint(paint);
-  return [h("h1.unseen", "Crew"), steps, bar, siteAlerts, aside, board];
+  return [h("h1.unseen", "Crew"), steps?.element, bar, siteAlerts, aside, board];
 }
 
 /** Within a status the unanswered lead, then names: an order that rarely changes. */
