@@ -20,7 +20,7 @@ import ppgmon
 from ppgmon import cohort, hrv, nonlinear, pulse
 from ppgmon.hrv.dynamics import MIN_INTERVALS
 from ppgmon_drivers.files import open_recording
-from ppgmon_services.cli.file_analysis import analyse
+from ppgmon_services.offline import analyse
 from ppgmon_services.report.material import Material, given
 from ppgmon_services.report.page import number
 from ppgmon_services.report.study import Choices, Study, read_study

@@ -1,46 +1,22 @@
-"""A recording through the engine that runs live, and a summary of what came out."""
+"""The analysis of a recording as a terminal shows it: its progress, and a summary."""
 
 import statistics
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
-from ppgmon import Analysis, Engine, EngineSettings, IntervalEngine
+from ppgmon import Analysis
 from ppgmon.measures import MEASURES
-from ppgmon.records import REASON_TEXT, Reason, Record, Row
+from ppgmon.records import REASON_TEXT, Reason, Row
 from ppgmon_drivers.files import Recording
 from ppgmon_services.cli.recording_options import progress_bar
+from ppgmon_services.offline import analyse
 
 LONG_RECORDING_S = 1200
 
 
-def analyse(
-    recording: Recording, settings: EngineSettings | None = None
-) -> tuple[Analysis, Recording]:
-    """The results, and the recording with its polarity as the engine finally found it."""
+def analyse_with_progress(recording: Recording) -> tuple[Analysis, Recording]:
     with progress_bar("Analysing", shown=recording.duration_s > LONG_RECORDING_S) as progress:
-        return _analyse(recording, settings, progress)
-
-
-def _analyse(
-    recording: Recording, settings: EngineSettings | None, progress: Callable[[float], None]
-) -> tuple[Analysis, Recording]:
-    engine: Engine | IntervalEngine
-    if recording.fs_hz is None:
-        engine = IntervalEngine(settings=settings)
-    else:
-        engine = Engine(recording.fs_hz, settings=settings, raw_light=recording.raw_light)
-    records: list[Record] = []
-    for frame in recording.unbroken():
-        if isinstance(engine, Engine):
-            records += engine.push(frame.values, frame.acc_g)
-        else:
-            records += engine.push(frame.values)
-        progress(engine.duration_s / recording.duration_s)
-    records += engine.flush()
-    if isinstance(engine, Engine) and engine.inverted:
-        recording = replace(recording, inverted=not recording.inverted)
-    return Analysis.from_records(recording.fs_hz, engine.duration_s, records), recording
+        return analyse(recording, progress)
 
 
 def summary(analysis: Analysis) -> list[str]:

@@ -23,7 +23,7 @@ def main() -> int:
     from ppgmon.errors import InputError
     from ppgmon_drivers.files import Recording
     from ppgmon_drivers.frames import Kind
-    from ppgmon_services.cli.file_analysis import analyse
+    from ppgmon_services.offline import analyse
     from ppgmon_services.report.recording import recording_report
     from ppgmon_services.report.stored import REFUSED, Job, on_one_clock
 

@@ -13,7 +13,7 @@ from ppgmon.nonlinear.checks import UnusableSignalError
 from ppgmon.records import Floats
 from ppgmon.windows import MIN_WAVE_FS_HZ
 from ppgmon_drivers.files import ReadOptions, open_recording
-from ppgmon_services.cli.file_analysis import analyse
+from ppgmon_services.offline import analyse
 from ppgmon_services.report.material import Material, given
 from ppgmon_services.report.overview_panels import rows_of
 

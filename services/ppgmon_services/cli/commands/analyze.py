@@ -19,9 +19,9 @@ def analyze(
     """Give the heart rate and every other measure of a recording."""
     recording = source.open()
 
-    from ppgmon_services.cli.file_analysis import analyse, summary
+    from ppgmon_services.cli.file_analysis import analyse_with_progress, summary
 
-    analysis, recording = analyse(recording)
+    analysis, recording = analyse_with_progress(recording)
     typer.echo("\n".join(describe(recording)), err=as_json)
     if as_json:
         typer.echo(json.dumps(analysis.to_dict(), allow_nan=False))

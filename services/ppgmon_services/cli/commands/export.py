@@ -44,9 +44,9 @@ def export(
         return out / f"{source.path.stem}_{part}{suffix}"
 
     if parts - {Part.WAVEFORM}:
-        from ppgmon_services.cli.file_analysis import analyse
+        from ppgmon_services.cli.file_analysis import analyse_with_progress
 
-        analysis, recording = analyse(recording)
+        analysis, recording = analyse_with_progress(recording)
         tables = {
             Part.BEATS: writing.beat_rows(analysis.beats_s, recording.start_s),
             Part.VITALS: writing.measure_rows(analysis.vitals, recording.start_s),

@@ -55,10 +55,10 @@ def report(
     if start is not None and not 0 <= start < recording.duration_s:
         raise InputError(f"--start must be from 0 to {recording.duration_s:.0f}, not {start:g}")
 
-    from ppgmon_services.cli.file_analysis import analyse
+    from ppgmon_services.cli.file_analysis import analyse_with_progress
     from ppgmon_services.report.recording import recording_report
 
-    analysis, recording = analyse(recording)
+    analysis, recording = analyse_with_progress(recording)
     with progress_bar("Measuring", shown=True) as progress:
         page = recording_report(
             source.path.name, recording, analysis, from_s=start, progress=progress
