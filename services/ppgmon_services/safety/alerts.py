@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Sequence
 from dataclasses import asdict, fields, replace
 from functools import partial
+from itertools import count
 from typing import Any
 
 from ppgmon.alerts import lifecycle
@@ -76,6 +77,17 @@ class AlertBook(Part):
                 while self.find(lifecycle.alert_id(worker_id, rule, now_s)):
                     now_s += 0.001
                 self.apply(self.announce(replace(draft(worker_id, limits, now_s), detail=detail)))
+
+    def discreet(self, alert: Alert) -> Alert:
+        """A lead could try each rule to get an id, so a health alert's is not made from its rule.
+
+        Those of one worker that begin at the same moment are told apart by their order.
+        """
+        if RULES[alert.rule].category != "health":
+            return alert
+        ids = (lifecycle.alert_id(alert.worker, f"health {n}", alert.key_s) for n in count())
+        own = next(each for each in ids if (self.find(each) or alert).rule == alert.rule)
+        return replace(alert, id=own)
 
     def open(self, worker_id: str | None, rule: str) -> Alert | None:
         return self._open.get((worker_id, rule))

@@ -131,6 +131,7 @@ class Watch(Part):
             alert = next((each for each in known if episode.holds(each.key_s)), None)
             if alert is None:
                 alert = replace(draft(worker_id, rule, episode.raised_s), quiet=quiet)
+                alert = self._alerts.discreet(alert)
                 alert = self._alerts.apply(
                     self._alerts.announce(replace(alert, value=episode.value))
                 )
