@@ -27,6 +27,6 @@ def screen(browser):
     """Ask for it after `site`, so that it closes first. A complaint in the console fails a test."""
     opened = Screen(browser)
     yield opened
-    complaints = list(opened.complaints)
+    complaints = opened.complaints
     opened.context.close()
     assert complaints == []

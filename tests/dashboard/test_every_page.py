@@ -7,7 +7,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-from tests.support.browser import DESKTOP, PHONE, TABLET
+from tests.support.browser import DESKTOP, PHONE, TABLET, settle
 from tests.support.pulses import FS_HZ, pulse
 from tests.support.service import FakeClock, running
 
@@ -42,7 +42,7 @@ def farm(tmp_path_factory):
         ):
             site.http.post(path, json=body).raise_for_status()
         site.http.put("/workers/w4/duty", json={"duty": "on"})
-        site.history("w1", "heart_rate_bpm")
+        settle(site)
         yield site
 
 
@@ -61,16 +61,17 @@ def test_every_page_is_accessible_and_fits_every_screen(farm, screen):
     page, faults = screen.page, {}
     page.goto(farm.url)
     expect(page.get_by_label("User name")).to_be_focused()
-    screen.excuse("401")
+    screen.excuse("status of 401")
     faults["sign-in"] = violations(page)
     screen.sign_in(farm)
     for route in (*EVERYONE, *MANAGING, *ADMIN):
         screen.visit(route)
         if route == "worker/w1":
             expect(page.get_by_role("row", name="RMSSD")).to_be_visible()
+            expect(page.get_by_text("a point every")).to_be_visible()
         faults[route] = violations(page)
         for size in (PHONE, TABLET, DESKTOP):
-            page.set_viewport_size(size)
+            screen.resize(size)
             if page.evaluate("document.documentElement.scrollWidth") > size["width"]:
                 faults[route].append(f"wider than {size['width']} px")
     screen.press("Account")
@@ -97,6 +98,7 @@ def test_a_role_sees_only_what_it_may_use(farm, screen, role, tabs, routes):
         screen.visit(route)
         if route == "worker/w1":
             expect(page.get_by_text("a point every")).to_be_visible()
+            expect(page.get_by_role("row", name="RMSSD")).to_have_count(int(role != "lead"))
         seen += page.locator("main").text_content()
     assert "Check on this worker now" in seen
     assert bool(re.search("heart|bpm|WTE", seen, re.IGNORECASE)) == (role != "lead")
@@ -108,7 +110,7 @@ def test_a_role_sees_only_what_it_may_use(farm, screen, role, tabs, routes):
 
     farm.http.delete(f"/tokens/{made['id']}").raise_for_status()
     expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
-    screen.excuse("401")
+    screen.excuse("status of 401")
 
 
 def test_the_page_needs_no_token_and_allows_nothing_inline(farm):

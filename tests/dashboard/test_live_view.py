@@ -1,12 +1,13 @@
 import re
-import time
+from urllib.parse import urlsplit
 
 import numpy as np
 from playwright.sync_api import expect
 
 import ppgmon
+from tests.support.browser import SILENCE_MS, settle
 from tests.support.needs import heartpy_pulse, shared
-from tests.support.service import eventually, free_port, running
+from tests.support.service import eventually, running
 
 MARKUP = '<img src=x onerror="alert(1)"><b>Picker</b>'
 DANGEROUS_DBA = 116  # over the limit, yet 5 s of it raise no dose alert
@@ -25,8 +26,7 @@ def test_a_replayed_recording_shows_live(tmp_path, screen):
     with np.load(file) as recording:
         fs_hz = float(recording["fs"])
         opening = ppgmon.analyze(recording["ppg"][: int(45 * fs_hz)], fs_hz)
-    rates_bpm = [row.values["heart_rate_bpm"] for row in opening.vitals]
-    expected = {str(int(bpm + 0.5)) for bpm in rates_bpm if bpm}
+    rates_bpm = [bpm for row in opening.vitals if (bpm := row.values["heart_rate_bpm"])]
     device = {"id": "finger", "driver": "replay", "file": str(file)}
     with running(tmp_path, devices=[device]) as site:
         site.add_worker(name="Picker")
@@ -38,12 +38,13 @@ def test_a_replayed_recording_shows_live(tmp_path, screen):
         site.http.put("/devices/finger/owner", json={"worker": "w1"}).raise_for_status()
 
         rate = page.locator(".reading[data-state=fresh]", has_text="Heart rate").locator(".value")
-        assert rate.text_content() in expected
-        wave = page.get_by_role("img", name=re.compile(r"waveform, ([5-9]|\d\d) beats marked"))
-        assert wave.evaluate(INKED_PIXELS) > 500
-        assert page.get_by_role("img", name="attractor").evaluate(INKED_PIXELS) > 200
+        # Live, the seconds fall elsewhere in the recording, and the figure is rounded.
+        assert min(rates_bpm) - 2 <= int(rate.text_content()) <= max(rates_bpm) + 2
         wte = page.get_by_role("row", name="Pulse irregularity")
         expect(wte).to_contain_text("Still collecting signal")
+        wave = page.get_by_role("img", name=re.compile(r"waveform, ([5-9]|\d\d) beats marked"))
+        eventually(lambda: wave.evaluate(INKED_PIXELS) > 500)
+        eventually(lambda: page.get_by_role("img", name="attractor").evaluate(INKED_PIXELS) > 200)
         screen.visit("crew")
         expect(screen.card("Picker")).to_contain_text("Signal good")
         page.close()
@@ -54,6 +55,7 @@ def test_the_timeline_its_exports_and_stale_values(site, clock, screen):
     site.add_worker(name="Picker")
     site.push("w1", "ppg", clock() - 300, fs_hz, pulse[: int(300 * fs_hz)]).raise_for_status()
     site.push("w1", "noise_dba", clock() - 300, 1, [70] * 100 + [np.nan] * 100 + [88] * 100)
+    settle(site)
     stored = site.history("w1", "heart_rate_bpm")
     page = screen.sign_in(site)
     screen.visit("worker/w1")
@@ -101,34 +103,39 @@ def test_the_timeline_its_exports_and_stale_values(site, clock, screen):
     )
 
 
-def test_it_survives_a_restart(tmp_path, screen):
-    port = free_port()
-    with running(tmp_path, port=port) as site:
+def test_it_survives_a_restart(tmp_path, clock, screen):
+    screen.excuse("net::ERR_", "WebSocket")
+    with running(tmp_path, clock) as site:
         site.add_worker(name="Picker")
-        noise(site, "w1", time.time(), 70)
+        noise(site, "w1", clock(), 70)
         page = screen.sign_in(site)
         page.evaluate("window.neverReloaded = true")
         expect(screen.card("Picker")).to_contain_text("No alerts")
+        top = page.locator("main").bounding_box()["y"]
     expect(page.get_by_role("alert")).to_contain_text("No connection to the box")
     expect(screen.card("Picker")).to_contain_text("No reading")
     expect(screen.card("Picker").locator("[data-state=fresh]")).to_have_count(0)
+    assert page.locator("main").bounding_box()["y"] == top  # the banner moves nothing
     expect(page).to_have_title(re.compile("NO CONNECTION"))
 
-    with running(tmp_path, port=port) as site:
+    with running(tmp_path, clock, port=urlsplit(site.url).port) as site:
         site.add_worker("w2", name="Milker")
-        noise(site, "w2", time.time(), DANGEROUS_DBA)
+        noise(site, "w2", clock(), DANGEROUS_DBA)
         expect(screen.card("Milker")).to_contain_text("Dangerously loud noise")
         expect(page.get_by_text("No connection")).to_have_count(0)
         assert page.evaluate("window.neverReloaded")
-        screen.excuse("ERR_CONNECTION", "WebSocket")
         page.close()
 
 
 def test_a_link_that_falls_silent_is_noticed_and_what_ended_meanwhile_goes(site, clock, screen):
     site.add_worker(name="Picker")
     noise(site, "w1", clock(), DANGEROUS_DBA)
+    settle(site)
     page, links = screen.page, []
-    page.clock.install()
+    page.add_init_script("window.isWatchful = true")
+    # The page's timers run only when told, so the banner stays until it has been seen.
+    page.clock.install(time=0)
+    page.clock.pause_at(3600)
     page.route_web_socket("**/live*", lambda link: links.append(link.connect_to_server()))
     screen.sign_in(site)
     expect(screen.card("Picker")).to_contain_text("Act now")
@@ -137,8 +144,9 @@ def test_a_link_that_falls_silent_is_noticed_and_what_ended_meanwhile_goes(site,
     clock.now_s += 80
     noise(site, "w1", clock(), 60, seconds=80)
     eventually(lambda: not site.http.get("/alerts?active=true").json()["alerts"])
-    page.clock.fast_forward(7000)
+    page.clock.fast_forward(SILENCE_MS + 1)
     expect(page.get_by_role("alert")).to_contain_text("No connection to the box")
+    page.clock.resume()
     expect(screen.card("Picker")).to_contain_text("No alerts")
 
 
@@ -157,17 +165,11 @@ def test_the_urgent_come_first_but_nothing_moves_under_a_finger(site, clock, scr
     # The first shift folds the first steps away, above the cards: that must wait too.
     steps = page.get_by_role("heading", name="First steps")
     expect(steps).to_be_visible()
-    page.evaluate("() => { const now = performance.now(); performance.now = () => now; }")
-    before = screen.card("Ápple picker").bounding_box()
-    page.mouse.move(before["x"] + 20, before["y"] + 20)
-    page.mouse.down(button="middle")
-    noise(site, "b", clock(), DANGEROUS_DBA)
-    expect(screen.card("Milker")).to_contain_text("Act now")
-    expect(screen.card("Milker")).to_contain_text("116")
-    assert screen.card("Ápple picker").bounding_box() == before
-    page.evaluate("delete performance.now")
-    page.mouse.move(2, 2)
-    page.mouse.up(button="middle")
+    with screen.finger_on(screen.card("Ápple picker")):
+        noise(site, "b", clock(), DANGEROUS_DBA)
+        expect(screen.card("Milker")).to_contain_text("Act now")
+        expect(screen.card("Milker")).to_contain_text("116")
+        page.mouse.move(2, 2)  # it slides off, and so opens nothing
     expect(names).to_have_text(["Milker", "Ápple picker", "Packer"])
     expect(screen.card("Milker")).to_contain_text("Get them away from the noise")
     expect(steps).to_have_count(0)
@@ -181,6 +183,31 @@ def test_the_urgent_come_first_but_nothing_moves_under_a_finger(site, clock, scr
     expect(names).to_have_count(3)
 
 
+def test_a_new_alert_takes_no_press_and_no_focus_away_on_the_other_pages(site, clock, screen):
+    site.add_worker(name="Picker"), site.add_worker("w2", name="Milker")
+    page = screen.sign_in(site)
+    screen.visit("worker/w1/settings")
+    with screen.finger_on(page.get_by_role("button", name="Edit details")):
+        noise(site, "w1", clock(), DANGEROUS_DBA)
+        expect(page.locator(".worker-status")).to_have_text("Act now")
+    screen.submit("Cancel")
+
+    screen.visit("alerts")
+    acknowledge = page.get_by_role("button", name="Acknowledge: Picker")
+    with screen.finger_on(acknowledge):
+        noise(site, "w2", clock() - 10, DANGEROUS_DBA)  # it began earlier, so it will come first
+        expect(page.locator(".nav .count")).to_have_text("2")
+    expect(screen.dialog.get_by_role("heading")).to_have_text("Picker")
+    screen.submit("Cancel")
+    expect(page.locator(".alert a")).to_have_text(["Milker", "Picker"])
+
+    acknowledge.focus()
+    (other,) = site.http.get("/alerts?worker=w2").json()["alerts"]
+    site.http.post(f"/alerts/{other['id']}/acknowledge").raise_for_status()
+    expect(page.locator(".alert a")).to_have_text(["Picker", "Milker"])
+    expect(acknowledge).to_be_focused()
+
+
 def test_an_alert_sounds_and_is_acknowledged_muted_and_kept(site, clock, screen):
     site.add_worker(name=MARKUP, crew=MARKUP)
     screen.page.add_init_script(
@@ -191,10 +218,10 @@ def test_an_alert_sounds_and_is_acknowledged_muted_and_kept(site, clock, screen)
     page = screen.sign_in(site)
     screen.press("Enable sound")
     expect(page.get_by_role("button", name="Turn sound off")).to_be_visible()
-    tones = page.evaluate("tones")
+    eventually(lambda: page.evaluate("tones") == 1)
     screen.visit("system")
     noise(site, "w1", clock(), DANGEROUS_DBA)
-    eventually(lambda: page.evaluate("tones") > tones)
+    eventually(lambda: page.evaluate("tones") > 1)
     expect(page.get_by_role("link", name=f"{MARKUP}: Dangerously loud noise")).to_be_visible()
 
     screen.visit("crew")

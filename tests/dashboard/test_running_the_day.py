@@ -5,10 +5,15 @@ import zipfile
 
 from playwright.sync_api import expect
 
+from tests.support.browser import settle
 from tests.support.safety import receiver
 from tests.support.service import TOKEN, eventually, iso
 
 PASSWORD = "a long enough password"
+NOTE_A_LOST_LINK = """() => {
+    const note = () => (window.linkWasLost = true);
+    new MutationObserver(note).observe(document.body, { attributeFilter: ["data-offline"] });
+}"""
 
 
 def test_first_steps_lead_from_the_token_to_a_counting_dose(site, clock, screen):
@@ -54,14 +59,18 @@ def test_first_steps_lead_from_the_token_to_a_counting_dose(site, clock, screen)
     page.get_by_label("Password").fill(PASSWORD)
     screen.press("Sign in")
     expect(screen.card("Forester")).to_be_visible()
-    screen.excuse("401")
+    screen.excuse("status of 401")
 
     screen.press("Account")
     screen.press("Change password")
+    page.evaluate(NOTE_A_LOST_LINK)
     screen.submit("Save", {"Current password": PASSWORD, "New password": PASSWORD + "2"})
     screen.visit("day")
     screen.press("Off")
     eventually(lambda: site.http.get("/workers").json()["workers"][0]["duty"] == "off")
+    screen.visit("crew")
+    expect(screen.card("Forester")).to_contain_text("Off shift")
+    assert not page.evaluate("window.linkWasLost")
 
 
 def test_roster_shifts_and_the_exposure_report(site, clock, screen):
@@ -77,7 +86,7 @@ def test_roster_shifts_and_the_exposure_report(site, clock, screen):
         page.get_by_label("Roster file").set_input_files(file)
         screen.submit("Import", closes=closes)
         expect(screen.dialog).to_contain_text("Added2" if closes else "has no column 'id'")
-    screen.excuse("422")
+    screen.excuse("status of 422")
     screen.press("Done")
 
     def duties():
@@ -92,6 +101,7 @@ def test_roster_shifts_and_the_exposure_report(site, clock, screen):
     eventually(lambda: duties() == ["on", "break"])
 
     site.push("1", "noise_dba", clock() - 1800, 1, [94] * 1800).raise_for_status()
+    settle(site)
     screen.visit("exposure")
     expect(page.get_by_role("heading", name=re.compile("Monday,? 1 June 2026"))).to_be_visible()
     expect(page.get_by_role("row", name="=1+1")).to_contain_text(
@@ -162,10 +172,26 @@ def test_devices_thresholds_baselines_and_receivers(site, clock, screen):
         expect(screen.dialog.locator(".secret")).to_contain_text("whsec_")
         screen.press("Done")
         screen.press("Send a test: office")
-        expect(page.get_by_role("status")).to_contain_text("The test was delivered")
+        screen.expect_toast("The test was delivered")
         assert len(heard) == 1
     screen.visit("system")
     expect(page.get_by_role("row", name="office")).to_contain_text("Delivered")
+
+
+def test_the_system_page_says_while_analysis_is_catching_up(site, screen, monkeypatch):
+    site.add_worker(name="Picker")
+    status = site.service.pipeline.status
+    assert status()["workers_behind"] == []
+    monkeypatch.setattr(
+        site.service.pipeline, "status", lambda: status() | {"workers_behind": ["w1"]}
+    )
+    page = screen.sign_in(site)
+    screen.visit("system")
+    analysis = page.locator(".panel", has=page.get_by_role("heading", name="Analysis"))
+    expect(analysis.locator(".badge")).to_have_text("Catching up")
+    expect(analysis).to_contain_text(re.compile("measures are late.*Workers catching up1"))
+    monkeypatch.undo()
+    expect(analysis.locator(".badge")).to_have_text("Fine")
 
 
 def test_tokens_export_and_erasure(site, clock, screen):

@@ -1,11 +1,13 @@
 """The dashboard in real Chromium."""
 
+import re
 from contextlib import contextmanager
+from importlib.resources import files
 
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.needs import program
-from tests.support.service import TOKEN
+from tests.support.service import TOKEN, eventually
 
 DESKTOP = {"width": 1280, "height": 900}
 TABLET = {"width": 820, "height": 1180}
@@ -19,6 +21,28 @@ _FLAGS = [
     "--disable-sync",
 ]
 _PATIENCE_MS = 30_000
+_SOCKET_JS = files("ppgmon_services.dashboard") / "static/js/live/socket.js"
+SILENCE_MS = int(re.search(r"const SILENCE_MS = (\d+)", _SOCKET_JS.read_text("utf-8"))[1])
+# A machine that stalls must not pass for a lost link, unless a test sets `window.isWatchful`.
+_BEAR_SILENCE = f"""{{
+    const start = setTimeout;
+    window.setTimeout = (job, ms, ...more) =>
+        start(job, ms === {SILENCE_MS} && !window.isWatchful ? {_PATIENCE_MS} : ms, ...more);
+}}"""
+# A toast goes after a few seconds, which a busy machine may spend elsewhere.
+_KEEP_TOASTS = """window.toastsShown = [];
+addEventListener("DOMContentLoaded", () => {
+    const toasts = document.getElementById("toasts");
+    const keep = () => toastsShown.push(toasts.textContent);
+    if (toasts) new MutationObserver(keep).observe(toasts, { childList: true });
+});"""
+
+
+def settle(site):
+    """Wait until all that was pushed is in the state. By itself the API gives up after 5 s."""
+    for worker in site.service.crew.all():
+        assert site.service.settle(worker.id, 90)
+    assert site.service.history.spool.flush(90)
 
 
 @contextmanager
@@ -40,21 +64,27 @@ class Screen:
         usual = {"viewport": DESKTOP, "timezone_id": "America/Los_Angeles"}
         self.context = browser.new_context(**usual | options)
         self.page = self.context.new_page()
-        self.complaints = []
-        self.page.on("pageerror", lambda error: self.complaints.append(error.stack))
+        self.page.add_init_script(_BEAR_SILENCE + _KEEP_TOASTS)
+        self._heard, self._excuses = [], []
+        self.page.on("pageerror", lambda error: self._heard.append(error.stack))
         self.page.on("console", self._hear)
+
+    @property
+    def complaints(self):
+        return [text for text in self._heard if not any(word in text for word in self._excuses)]
 
     def _hear(self, message):
         if message.type == "error":
-            self.complaints.append(f"{message.text} {message.location['url']}")
+            self._heard.append(f"{message.text} {message.location['url']}")
 
     def excuse(self, *words):
-        """Forget the complaints that the test itself provoked."""
-        self.complaints[:] = [c for c in self.complaints if not any(word in c for word in words)]
+        """Pass over the complaints that the test itself provokes, whenever they come in."""
+        self._excuses += words
 
     def sign_in(self, site, token=TOKEN):
         self.page.goto(f"{site.url}/#signin={token}")
         expect(self.page.locator("main.stack:not([aria-busy]) h1")).to_be_attached()
+        self.page.evaluate("document.fonts.ready.then(() => null)")  # its arrival moves the text
         return self.page
 
     def visit(self, route):
@@ -66,6 +96,28 @@ class Screen:
             f"#/{route}",
         )
         expect(self.page.locator("main.stack:not([aria-busy])")).to_be_attached()
+
+    def resize(self, size):
+        self.page.set_viewport_size(size)
+        eventually(lambda: self.page.evaluate("innerWidth") == size["width"])
+
+    def expect_toast(self, text):
+        eventually(lambda: any(text in shown for shown in self.page.evaluate("toastsShown")))
+
+    @contextmanager
+    def finger_on(self, target):
+        """Press on it throughout the block, and fail if it moves. The lift is then a click.
+
+        The page's stopwatch stands still meanwhile, so that its limit on a hold cannot run out.
+        """
+        self.page.evaluate("() => { const now = performance.now(); performance.now = () => now; }")
+        target.hover()
+        self.page.mouse.down()
+        before = target.bounding_box()
+        yield
+        assert target.bounding_box() == before
+        self.page.mouse.up()
+        self.page.evaluate("delete performance.now")
 
     def press(self, name, within=None):
         (within or self.page).get_by_role("button", name=name, exact=True).click()

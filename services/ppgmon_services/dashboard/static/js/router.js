@@ -15,6 +15,7 @@ import { may, session } from "./session.js";
 import { notice } from "./ui/blocks.js";
 import { button, explain } from "./ui/controls.js";
 import { closeDialogs } from "./ui/dialog.js";
+import { onLayout } from "./ui/steady.js";
 
 const ROUTES = [
   { name: "crew", label: "Crew", symbol: "crew", right: "status", show: crewPage },
@@ -46,6 +47,12 @@ class Visit {
   paint(painter) {
     painter();
     this.onLive("paint", painter);
+  }
+
+  /** The same, for what moves or replaces something: that waits while a hand is on the page. */
+  layOut(painter) {
+    painter();
+    onLayout(painter, this.signal);
   }
 
   /** One run at a time. A failed one is left to the next; the banner tells of a lost link. */

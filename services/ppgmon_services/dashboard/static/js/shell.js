@@ -5,10 +5,11 @@ import { h, redraw, setAttribute, setText } from "./lib/dom.js";
 import { fromName, joined } from "./lib/format.js";
 import { icon } from "./lib/icons.js";
 import { clockTime, exactTime, now, zoneName } from "./lib/time.js";
+import { renewSession } from "./live/socket.js";
 import { sound } from "./live/sound.js";
 import { activeAlerts, live, onLive } from "./live/store.js";
 import { permittedRoutes } from "./router.js";
-import { session, setCaller, signOut } from "./session.js";
+import { session, signOut } from "./session.js";
 import { subjectOf } from "./ui/alert.js";
 import { facts } from "./ui/blocks.js";
 import { button, toast } from "./ui/controls.js";
@@ -49,7 +50,8 @@ export function shell() {
     setText(clock, clockTime(now()));
     setAttribute(document.body, "data-offline", live.lostAtS !== null);
     redraw(banner, live.lostAtS, lostLink);
-    redraw(callout, unseenEmergency(unanswered, route), emergencyLink);
+    const unseen = unseenEmergency(unanswered, route);
+    redraw(callout, unseen && `${subjectOf(unseen)}: ${unseen.title}`, emergencyLink);
     redraw(speaker, sound.state, soundButton);
     const title = titlePrefix(unanswered.length) + joined(route?.label, session.site.name);
     if (document.title !== title) document.title = title;
@@ -65,7 +67,8 @@ export function shell() {
 
   paint();
   onLive("paint", paint);
-  return { element: [h("header.top", topbar, banner, callout), main], main, showRoute };
+  const header = h("header.top", topbar, h("div.dock", callout, banner));
+  return { element: [header, main], main, showRoute };
 }
 
 function navLink({ name, label, symbol }, extra) {
@@ -88,14 +91,13 @@ function unseenEmergency(unanswered, route) {
   );
 }
 
-function emergencyLink(alert) {
-  if (!alert) return null;
-  const text = h("span", `${subjectOf(alert)}: ${alert.title}`);
+function emergencyLink(text) {
+  if (!text) return null;
   return h(
     "a.toast",
     { href: "#/alerts", "data-tone": "critical" },
     icon("critical"),
-    text,
+    h("span", text),
     icon("next"),
   );
 }
@@ -141,13 +143,7 @@ function changePassword() {
       passwordField("New password"),
     ],
     async onSubmit(values) {
-      // The change ends the old session, which is no reason to leave the page.
-      live.renewing = true;
-      try {
-        setCaller(await api.put("/me/password", values));
-      } finally {
-        live.renewing = false;
-      }
+      await renewSession(() => api.put("/me/password", values));
       toast("Password changed. Your other devices are signed out.");
     },
   });

@@ -34,13 +34,19 @@ export function setAttribute(element, name, value) {
 
 const drawnFrom = new WeakMap();
 
-/** Refills the element only when `data` differs from last time, so focus and taps survive. */
+/** Refills the element only when `data` differs from last time, and keeps the keyboard's place. */
 export function redraw(element, data, build) {
   const key = JSON.stringify(data);
   if (drawnFrom.has(element) && drawnFrom.get(element) === key) return;
   drawnFrom.set(element, key);
+  const focused = element.contains(document.activeElement) && document.activeElement;
   fill(element, build(data));
+  if (!focused) return;
+  const alike = [...element.querySelectorAll(focused.tagName)];
+  alike.find((each) => labelOf(each) === labelOf(focused))?.focus({ preventScroll: true });
 }
+
+const labelOf = (control) => control.ariaLabel ?? control.textContent;
 
 let lastId = 0;
 export const uniqueId = () => `id-${++lastId}`;

@@ -11,6 +11,8 @@ const RETRY_MS = 1000;
 const MAX_RETRY_MS = 4000;
 
 let socket;
+let watchdog;
+let isRenewing = false;
 let waveforms = [];
 let retryMs = RETRY_MS;
 let heardAtS = null;
@@ -18,7 +20,7 @@ let heardAtS = null;
 /** Resolves once the current state is here, or the first try has failed. */
 export function connect() {
   return new Promise((settled) => {
-    let watchdog = setTimeout(lost, SILENCE_MS);
+    watchdog = setTimeout(lost, SILENCE_MS);
     let isNew = true;
     const own = (socket = new WebSocket(address("/live", { batch: true }).replace("http", "ws")));
     own.onopen = () => waveforms.length && subscribe();
@@ -38,9 +40,7 @@ export function connect() {
     };
 
     function lost() {
-      clearTimeout(watchdog);
-      own.onmessage = own.onclose = null;
-      own.close();
+      hangUp();
       live.lostAtS ??= heardAtS ?? now();
       announce("paint");
       settled();
@@ -50,10 +50,30 @@ export function connect() {
   });
 }
 
+function hangUp() {
+  clearTimeout(watchdog);
+  socket.onmessage = socket.onclose = null;
+  socket.close();
+}
+
+/** `change` swaps the session for a new one. The box then closes the link, which is no loss. */
+export async function renewSession(change) {
+  [isRenewing, socket.onclose] = [true, null];
+  try {
+    setCaller(await change());
+  } finally {
+    isRenewing = false;
+    if (live.lostAtS === null) {
+      hangUp();
+      connect();
+    }
+  }
+}
+
 /** A refused websocket does not say why, so ask by HTTP whether the session still holds. */
 async function reconnect() {
   const ask = (route) => api.get(route, {}, SILENCE_MS).catch(() => null);
-  const me = !live.renewing && (await ask("/me"));
+  const me = !isRenewing && (await ask("/me"));
   const site = me && (await ask("/site"));
   if (!site) {
     setTimeout(reconnect, retryMs);

@@ -13,7 +13,6 @@ export const live = {
   alerts: new Map(),
   /** When the box was last heard, while the link is down. */
   lostAtS: null,
-  renewing: false,
 };
 
 const events = new EventTarget();

@@ -17,15 +17,14 @@ import {
 import { badge, empty, pageHead, panel, simulatedTag, table, twoLines } from "../ui/blocks.js";
 import { button, select, showFailure } from "../ui/controls.js";
 import { workerChoices } from "../ui/fields.js";
-import { steadiness } from "../ui/steady.js";
+import { untilSteady } from "../ui/steady.js";
 
 const PAGE = 50;
 const MAX_ROWS = 5000;
 
 export async function alertsPage(visit) {
   const active = h("div.stack.live");
-  const isHeld = steadiness(active, visit.signal);
-  visit.paint(() => isHeld() || redraw(active, [activeAlerts(), live.lostAtS], activeList));
+  visit.layOut(() => redraw(active, [activeAlerts(), live.lostAtS], activeList));
   return [pageHead("Alerts"), active, await history(visit)];
 }
 
@@ -44,10 +43,12 @@ async function history(visit) {
   const [rows, more] = [h("div"), h("div.actions")];
   let [isDue, newest] = [false, null];
 
-  async function load(changes = {}) {
+  /** With no changes nobody asked for it, so it waits for their hand. */
+  async function load(changes) {
     Object.assign(query, changes);
     const request = (newest = api.get("/alerts", query));
     const page = await request;
+    if (!changes) await untilSteady();
     if (request !== newest) return;
     redraw(rows, page.alerts, (alerts) => table(COLUMNS, alerts, "No past alerts."));
     const limit = Math.min(query.limit * 2, MAX_ROWS);
@@ -82,7 +83,7 @@ async function history(visit) {
     isDue = false;
     await load();
   });
-  await load();
+  await load({});
   return panel("History", { note: "Alerts whose cause has passed.", actions }, rows, more);
 }
 

@@ -34,7 +34,7 @@ export async function systemPage(visit) {
   ]);
   visit.poll(REFRESH_MS, () => Promise.all(parts.map((each) => each.reload())));
   const alerts = h("div.stack");
-  visit.paint(() => redraw(alerts, siteAlerts(), (own) => own.map((alert) => alertBlock(alert))));
+  visit.layOut(() => redraw(alerts, siteAlerts(), (own) => own.map((alert) => alertBlock(alert))));
   return [
     pageHead("System", joined(`ppgmon ${session.site.version}`, zoneName())),
     h("div.stack.live", alerts, parts),
@@ -70,20 +70,21 @@ function historyPart({ history: { store, backlog, failure, dropped, rejected } }
 
 /** In a cluster the engines run elsewhere, and this process has no figures for them. */
 function analysisPart({ hub, analysis, engines, live }) {
-  const behind = analysis?.workers_behind?.length;
+  const behind = analysis?.workers_behind ?? [];
   const failing =
     engines?.failing.length > 0 && `failing for ${engines.failing.map(nameOf).join(", ")}`;
   const figures = facts([
     analysis && ["Pieces of signal waiting", count(analysis.frames_waiting)],
     analysis && ["Pieces refused", count(analysis.refused_frames)],
-    analysis && ["Workers catching up", count(behind)],
+    analysis && ["Workers catching up", count(behind.length)],
     ["Screens watching", count(live.clients)],
   ]);
   const failure = hub.failure || failing;
+  const lag = behind.length > 0 && "some measures are late, and are being filled in";
   return part(
     "Analysis",
-    failure ? "Failing" : behind > 0 && "Catching up",
-    cause(failure),
+    failure ? "Failing" : lag && "Catching up",
+    cause(failure || lag),
     figures,
   );
 }

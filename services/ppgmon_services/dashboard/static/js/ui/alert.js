@@ -84,8 +84,7 @@ export function acknowledgeButton(alert, kind = "primary") {
 function muteButton(alert) {
   if (!may("respond")) return null;
   const about = `${subjectOf(alert)}, ${alert.title}`;
-  if (alert.muted_until)
-    return button("Unmute", () => setMute(alert, 0), { symbol: "bell", about });
+  if (alert.muted_until) return button("Unmute", () => unmute(alert), { symbol: "bell", about });
   return button("Mute", () => mute(alert), { symbol: "muted", about });
 }
 
@@ -112,6 +111,11 @@ function mute(alert) {
     submit: "Mute",
     onSubmit: ({ durationS }) => setMute(alert, Number(durationS)),
   });
+}
+
+async function unmute(alert) {
+  await setMute(alert, 0);
+  toast("Unmuted.");
 }
 
 function setMute(alert, durationS) {

@@ -11,7 +11,7 @@ import { addWorker, importRoster } from "../day/worker-dialogs.js";
 
 const PUT_AWAY = "ppgmon.first-steps-put-away";
 
-/** The page paints it, since a change of its height moves the cards below. */
+/** The page lays it out, since a change of its height moves the cards below. */
 export async function firstSteps() {
   const hasOnlySimulated = workers().length > 0 && workers().every((worker) => worker.simulated);
   if (hasOnlySimulated || (localStorage.getItem(PUT_AWAY) && workers().length)) return null;
@@ -30,7 +30,7 @@ export async function firstSteps() {
     element.remove();
   }
 
-  function paint() {
+  function layOut() {
     const steps = stepsFor(counts, count);
     setAttribute(
       element,
@@ -44,7 +44,7 @@ export async function firstSteps() {
   }
 
   await count();
-  return { element, paint };
+  return { element, layOut };
 }
 
 function stepsFor(counts, recount) {

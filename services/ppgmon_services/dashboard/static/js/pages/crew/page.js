@@ -9,7 +9,6 @@ import { may } from "../../session.js";
 import { alertBlock } from "../../ui/alert.js";
 import { empty, notice } from "../../ui/blocks.js";
 import { button, searchBox, select } from "../../ui/controls.js";
-import { steadiness } from "../../ui/steady.js";
 import { Card } from "./card.js";
 import { firstSteps } from "./first-steps.js";
 
@@ -27,7 +26,6 @@ export async function crewPage(visit) {
   const [urgentGrid, calmGrid] = [h("div.urgent-cards"), h("div.cards")];
   const board = h("div.stack.live", urgentGrid, calmGrid);
   const [siteAlerts, aside, crewPicker] = [h("div.stack"), h("div.stack"), h("div")];
-  const isHeld = steadiness(board, visit.signal);
   const tiles = Object.keys(GROUPS).map((group) => tile(group, narrow));
   const search = searchBox("Search", (text) => narrow({ text }), filter.text);
   const bar = h(
@@ -38,7 +36,8 @@ export async function crewPage(visit) {
 
   function narrow(changes) {
     Object.assign(filter, changes);
-    paint(true);
+    paint();
+    layOut();
   }
 
   function showAll() {
@@ -46,16 +45,20 @@ export async function crewPage(visit) {
     narrow({ text: "", crew: "", group: "" });
   }
 
-  function paint(asked = false) {
-    const alerts = activeAlerts();
-    const everyone = ranked(alerts);
+  function paint() {
+    const everyone = ranked(activeAlerts());
     const found = everyone.filter(matchesSearch);
-    const shown = found.filter(({ status }) => !filter.group || groupOf(status) === filter.group);
     tiles.forEach((each) => each.show(found));
     for (const entry of everyone) cards.get(entry.worker.id)?.showValues(entry);
-    if (!asked && isHeld()) return;
+  }
 
-    steps?.paint();
+  function layOut() {
+    const alerts = activeAlerts();
+    const everyone = ranked(alerts);
+    const shown = everyone
+      .filter(matchesSearch)
+      .filter(({ status }) => !filter.group || groupOf(status) === filter.group);
+    steps?.layOut();
     setAttribute(bar, "hidden", !everyone.length);
     redraw(crewPicker, [crewNames(), filter.crew], ([names]) => crewSelect(names, narrow));
     redraw(
@@ -77,6 +80,7 @@ export async function crewPage(visit) {
   }
 
   visit.paint(paint);
+  visit.layOut(layOut);
   return [h("h1.unseen", "Crew"), steps?.element, bar, siteAlerts, aside, board];
 }
 

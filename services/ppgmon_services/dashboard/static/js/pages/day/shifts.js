@@ -45,7 +45,7 @@ export async function shiftsPanel(visit) {
     ),
   ];
 
-  function paint() {
+  function layOut() {
     const listed = shown().map(({ id, name, crew, simulated }) => ({ id, name, crew, simulated }));
     redraw(rows, listed, () => {
       controls = [];
@@ -55,7 +55,6 @@ export async function shiftsPanel(visit) {
         filter.text || filter.crew ? "Nobody matches." : "No workers yet.",
       );
     });
-    controls.forEach((control) => control.sync());
     redraw(crewPicker, crewNames(), (names) => {
       const onchange = (event) => narrow({ crew: event.target.value });
       return select([["", "All crews"], ...names.map((name) => [name, name])], filter.crew, {
@@ -67,10 +66,11 @@ export async function shiftsPanel(visit) {
 
   function narrow(changes) {
     Object.assign(filter, changes);
-    paint();
+    layOut();
   }
 
-  visit.paint(paint);
+  visit.layOut(layOut);
+  visit.paint(() => controls.forEach((control) => control.sync()));
   const actions = [
     button("Import roster", importRoster, { symbol: "upload" }),
     button("Add worker", addWorker, { symbol: "plus", kind: "primary" }),

@@ -33,12 +33,13 @@ export function nowPanel(visit, worker) {
   const doseBar = bar();
   tiles.find(([, read]) => read === dose)[0].append(doseBar);
   visit.paint(() => {
-    for (const [tile, read, onlyWith] of tiles) {
-      tile.show(read(worker()));
-      tile.hidden = Boolean(onlyWith) && !worker().readings[onlyWith];
-    }
+    for (const [tile, read] of tiles) tile.show(read(worker()));
     const { share, tone } = doseNow(worker());
     setBar(doseBar, share, tone);
+  });
+  visit.layOut(() => {
+    for (const [tile, , onlyWith] of tiles)
+      tile.hidden = Boolean(onlyWith) && !worker().readings[onlyWith];
   });
   return h(
     "section.now.live",

@@ -9,7 +9,6 @@ import { may, session } from "../../session.js";
 import { alertBlock } from "../../ui/alert.js";
 import { badge, empty, simulatedTag, tabs } from "../../ui/blocks.js";
 import { linkButton } from "../../ui/controls.js";
-import { steadiness } from "../../ui/steady.js";
 import { dutyControl } from "../day/worker-controls.js";
 import { measuresPanel } from "./measures.js";
 import { nowPanel } from "./now.js";
@@ -64,21 +63,19 @@ function livePanels(visit, worker) {
 }
 
 function heading(visit, worker) {
-  const who = h("div");
+  const [who, state] = [h("div"), h("span.worker-status")];
   const duty = may("operate") && dutyControl(worker());
   visit.paint(() => {
-    const { id, name, crew, simulated, shift_start } = worker();
-    const status = statusOf(worker(), alertsOf(id));
-    redraw(who, [name, crew, simulated, shift_start, status], () => [
-      h(
-        "div.worker-name",
-        h("h1", name),
-        badge(status, STATUSES[status]),
-        simulated && simulatedTag(),
-      ),
+    const status = statusOf(worker(), alertsOf(worker().id));
+    redraw(state, status, () => badge(status, STATUSES[status]));
+    if (duty) duty.sync();
+  });
+  visit.layOut(() => {
+    const { name, crew, simulated, shift_start } = worker();
+    redraw(who, [name, crew, simulated, shift_start], () => [
+      h("div.worker-name", h("h1", name), simulated && simulatedTag(), state),
       h("p.muted", joined(crew, shift_start && `Shift began ${when(shift_start)}`)),
     ]);
-    if (duty) duty.sync();
   });
   const report = linkButton("Exposure", `#/exposure?per=week&who=${worker().id}`, {
     symbol: "report",
@@ -88,11 +85,8 @@ function heading(visit, worker) {
 
 function alerts(visit, id) {
   const list = h("div.stack.live");
-  const isHeld = steadiness(list, visit.signal);
-  visit.paint(
-    () =>
-      isHeld() ||
-      redraw(list, alertsOf(id), (own) => own.map((alert) => alertBlock(alert, { named: false }))),
+  visit.layOut(() =>
+    redraw(list, alertsOf(id), (own) => own.map((alert) => alertBlock(alert, { named: false }))),
   );
   return list;
 }

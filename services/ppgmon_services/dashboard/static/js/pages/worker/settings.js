@@ -132,18 +132,19 @@ function baselinePanel(visit, worker) {
       "Forget",
       () => api.delete(route),
     );
+  async function take() {
+    await api.post(route);
+    toast("Taking a baseline.");
+  }
+
   const body = h("div.stack");
-  visit.paint(() =>
+  visit.layOut(() =>
     redraw(body, worker().baseline ?? {}, ({ state, text, wte, progress_percent }) => [
       h("p", text),
       state === "taking" || state === "learning"
         ? bar(progress_percent, "advisory")
         : facts([["WTE at rest", figure(wte)]]),
-      h(
-        "div.actions",
-        button("Take a baseline", () => api.post(route)),
-        wte ? button("Forget", forget) : null,
-      ),
+      h("div.actions", button("Take a baseline", take), wte ? button("Forget", forget) : null),
     ]),
   );
   return panel("Baseline", {}, body);

@@ -45,7 +45,8 @@ const LANES = {
 export function timelinePanel(visit, worker) {
   const { id, shift_start } = worker();
   const span = new Span(shift_start && seconds(shift_start), load);
-  const [downloads, trouble, marked] = [h("div.actions"), h("div.stack"), h("ul.marked")];
+  const [trouble, marked] = [h("div.stack"), h("ul.marked")];
+  const csv = linkButton("CSV", null, { symbol: "download", download: true });
   const [period, pointed] = [h("span"), h("span.strong")];
   const lanes = makeLanes(span, (timeS) =>
     setText(pointed, timeS ? ` · ${shortDate(timeS)}, ${exactTime(timeS)}` : ""),
@@ -58,13 +59,7 @@ export function timelinePanel(visit, worker) {
     const range = (newest = { start: rfc3339(fromS), end: rfc3339(untilS) });
     const route = path`/workers/${id}/history`;
     loadedAtS = now();
-    fill(
-      downloads,
-      linkButton("CSV", address(route, { ...range, format: "csv" }), {
-        symbol: "download",
-        download: true,
-      }),
-    );
+    csv.href = address(route, { ...range, format: "csv" });
     try {
       const [history, { alerts }] = await Promise.all([
         api.get(route, { ...range, metrics: [...lanes.keys()].join(), every: `${stepS}s` }),
@@ -92,7 +87,7 @@ export function timelinePanel(visit, worker) {
   visit.onLive("connected", load);
   visit.onLeave(() => lanes.forEach((lane) => lane.destroy()));
   load();
-  const actions = [downloads, may("physiology") && reportButton(id, span)];
+  const actions = [csv, may("physiology") && reportButton(id, span)];
   const key = h(
     "p.hint",
     "Drag across a chart to zoom. Hatching is time with no reading; an upright line is the start of an alert.",
