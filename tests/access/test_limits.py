@@ -1,9 +1,9 @@
 import socket
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from urllib.parse import urlsplit
 
 import pytest
-from websockets.exceptions import ConnectionClosed
+from websockets.frames import Frame, Opcode
 
 from ppgmon_services.access.rates import MAX_KEYS, Buckets
 from ppgmon_services.api import limits
@@ -72,12 +72,14 @@ def test_a_stalled_body_is_given_up(site, monkeypatch):
 
 
 def test_large_bodies_share_a_budget_that_spares_live_pushes(site, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_BODIES_BYTES", 300_000)
+    monkeypatch.setattr(limits, "MAX_BODIES_BYTES", 200_000)
 
     def large():
         return site.push("w1", "noise_dba", NOON_S - 3000, 10, [70.5] * 30_000).status_code
 
-    with unfinished_post(site, "/workers/w1/samples", 10**6, 299_999):
+    with ExitStack() as posts:
+        for _ in range(4):  # each so small that it is never the one refused
+            posts.enter_context(unfinished_post(site, "/workers/w1/samples", 10**6, 60_000))
         eventually(lambda: large() == 503)
         assert site.push("w1", "noise_dba", NOON_S, 1, [70]).is_success
     eventually(lambda: large() == 200)
@@ -102,16 +104,22 @@ def test_open_sockets_count_against_a_caller_until_they_close(tmp_path):
         eventually(lambda: site.http.get("/me").is_success)
 
 
+def on_the_wire(message):
+    return Frame(Opcode.TEXT, message).serialize(mask=True)
+
+
 @pytest.mark.parametrize(
-    ("message", "times", "code"),
-    [("x" * (limits.MAX_SOCKET_MESSAGE_BYTES + 1), 1, 1009), ("{}", 2000, 1013)],
+    ("sent", "code"),
+    [
+        (on_the_wire(b"x" * (limits.MAX_SOCKET_MESSAGE_BYTES + 1))[:100], 1009),
+        (on_the_wire(b"{}") * 2000, 1013),
+    ],
     ids=["large", "frequent"],
 )
-def test_a_socket_is_closed_for_a_large_or_too_frequent_message(site, message, times, code):
+def test_a_socket_is_closed_for_a_large_or_too_frequent_message(site, sent, code):
     with site.live(max_queue=None) as websocket:
-        with suppress(ConnectionClosed):
-            for _ in range(times):
-                websocket.send(message)
+        # In one write: a client that is still writing when it is cut off may never read why.
+        websocket.socket.sendall(sent)
         assert closing_code(websocket) == code
     eventually(lambda: site.service.live.clients == 0)
 

@@ -134,12 +134,13 @@ class Audit(Part):
         return f"erased:{digest(self._salt + worker_id)[:12]}"
 
     async def run(self) -> None:
-        while True:
-            try:
+        try:
+            while True:
                 await asyncio.sleep(_FLUSH_EVERY_S)
-            finally:  # also at shutdown
                 if self._waiting:
                     await asyncio.to_thread(self.flush)
+        finally:  # a shutdown may also cancel a flush that has not begun
+            await asyncio.to_thread(self.flush)
 
     def status(self) -> dict[str, Any]:
         return {"waiting": len(self._waiting), "dropped": self._dropped}
