@@ -7,12 +7,15 @@ import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
+from nats.js.errors import NotFoundError
+
 from ppgmon_services.cluster import layout
 from ppgmon_services.cluster.link import TROUBLE, Link, cancel, first_of
 from ppgmon_services.cluster.partition import Partition
 from ppgmon_services.cluster.roll import Presence, Roll, share
 from ppgmon_services.config.cluster import Cluster
 from ppgmon_services.errors import UnavailableError
+from ppgmon_services.operations.kernels import load_kernels
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +49,13 @@ class EngineProcess:
             await asyncio.wait(self._running.values(), timeout=LEAVE_WITHIN_S)
 
     async def _serve(self) -> None:
-        plan, roll = await layout.read_plan(self._link.jetstream()), Roll()
+        try:
+            plan, roll = await layout.read_plan(self._link.jetstream()), Roll()
+        except NotFoundError:
+            raise UnavailableError("the hub has not made the streams yet") from None
+        # Before it takes any partition, and only now: the hub's settings may add measures.
+        log.info("loading the kernels; a first start compiles for a while")
+        await asyncio.get_running_loop().run_in_executor(self._analysis, load_kernels, plan.engine)
         subscription = await self._link.client.subscribe(layout.ENGINES_SUBJECT, cb=roll.hear)
         log.info("engine %s joins; there are %d partitions", self.name, plan.partitions)
         try:

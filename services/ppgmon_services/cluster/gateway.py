@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self, cast
 
+from nats.errors import NoRespondersError
 from pydantic import Field, FilePath, ValidationError, model_validator
 from websockets.asyncio.client import ClientConnection
 
@@ -46,6 +47,8 @@ def load_site_gateway_settings(path: Path) -> SiteGatewaySettings:
     given = read_toml(path)
     if token := os.environ.get(TOKEN_VARIABLE):
         given["token"] = token
+    if "token" not in given:
+        raise InputError(f"{path} has no token: set {TOKEN_VARIABLE}, as in secrets/gateway.env")
     return validated(SiteGatewaySettings, given, path)
 
 
@@ -96,12 +99,17 @@ class SiteGateway(Gateway):
     async def _keep_reporting(self) -> None:
         """The hub's answers set the clock. Frames stay in the spool until it has been set once."""
         hub = _ToHub(self._link, f"{layout.SITE_REPORT}.{self._settings.name}")
+        self._problem = "not in touch yet"  # so that the first answer is told too
         while True:
             if self._link.client.is_connected:
                 try:
                     await self._report(cast(ClientConnection, hub))
-                except (*TROUBLE, InputError, ValidationError, sqlite3.OperationalError) as error:
+                except NoRespondersError:
+                    self._tell("the uplink or the hub is down, or cluster.sites lacks this site")
+                except (*TROUBLE, ValidationError, sqlite3.OperationalError) as error:
                     self._tell(f"the hub is out of reach ({describe(error)})")
+                except InputError as error:
+                    self._tell(f"the hub refuses this gateway ({error})")
                 else:
                     if self._problem is not None:
                         self._tell(None)

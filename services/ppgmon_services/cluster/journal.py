@@ -33,11 +33,12 @@ class StreamJournal(Journal):
         self._keys.introduce(entry.owner for entry in entries)
         self._draft = {}
         stored = super().append(entries)
+        parts = [part for pieces in stored for piece in pieces for part in _filed(piece)]
         try:
-            self._publish([part for pieces in stored for piece in pieces for part in _filed(piece)])
+            self._publish(parts)
         except UnavailableError as error:
             raise sqlite3.OperationalError(str(error)) from error  # as any journal fails
-        self._keys.note(self._draft)
+        self._keys.note(parts)
         return stored
 
     def between(self, owner: str, kind: Kind, start_s: float, end_s: float) -> Iterator[Entry]:

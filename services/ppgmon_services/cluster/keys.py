@@ -7,12 +7,12 @@ nothing that is still under way can reach a namesake.
 import json
 import secrets
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import TypeAlias
 
 from ppgmon_drivers.frames import Kind
 from ppgmon_services.storage.database import Database
-from ppgmon_services.storage.journal import JOIN_TOLERANCE_S
+from ppgmon_services.storage.journal import JOIN_TOLERANCE_S, Entry
 
 Spans: TypeAlias = tuple[tuple[float, float], ...]
 """In order of time, and apart from each other."""
@@ -41,9 +41,8 @@ class Keys:
         self._database = database
         with database.transaction() as connection:
             connection.execute("INSERT OR IGNORE INTO facts VALUES (?, ?)", (_HUB_ID, _new_key()))
-        self.hub_id: str = database.query("SELECT value FROM facts WHERE name = ?", (_HUB_ID,))[0][
-            0
-        ]
+        (fact,) = database.query("SELECT value FROM facts WHERE name = ?", (_HUB_ID,))
+        self.hub_id: str = fact["value"]
         rows = database.query("SELECT * FROM stream_keys WHERE owner NOT NULL")
         self._keys: dict[str, str] = {row["owner"]: row["key"] for row in rows}
         self._owners = {key: owner for owner, key in self._keys.items()}
@@ -73,9 +72,12 @@ class Keys:
             self._owners.update((key, owner) for owner, key in new.items())
             self._keys.update(new)
 
-    def note(self, spans: Mapping[tuple[str, Kind], Spans]) -> None:
-        for (owner, kind), held in spans.items():
-            self._spans[owner] = self._spans.get(owner, {}) | {kind: held}
+    def note(self, entries: Iterable[Entry]) -> None:
+        """Only these are added, as the stream may have been made anew while they were sent."""
+        for entry in entries:
+            owner, frame = entry.owner, entry.frame
+            held = with_span(self.spans(owner, frame.kind), frame.start_s, frame.end_s)
+            self._spans[owner] = self._spans.get(owner, {}) | {frame.kind: held}
             self._unsaved.add(owner)
 
     def save(self) -> None:

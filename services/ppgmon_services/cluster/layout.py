@@ -6,6 +6,7 @@ import math
 import secrets
 from dataclasses import asdict, dataclass, replace
 
+from nats.aio.client import ServerVersion
 from nats.js import JetStreamContext
 from nats.js.api import (
     ConsumerConfig,
@@ -42,10 +43,15 @@ REPLACING = {Header.ROLLUP.value: "sub"}
 MAX_IN_HAND = 256
 """Frames that an engine may hold of one partition."""
 
+_OLDEST_SERVER = 2, 11  # the first with pinned consumers
 _REPEATS_DROPPED_S = 2 * MINUTE_S
 _RESULTS_SHARE = 0.1  # of waveform_gb; results only wait while the hub is away
 # Redelivery must fall due before the pin moves, or the next engine would get newer frames first.
 _ACK_SHARE = 0.6
+
+
+class OtherHubError(UnavailableError):
+    """A second hub would take the first one's results, and discard them."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,6 +115,12 @@ def require_own(site: str, name: str) -> None:
         raise ForbiddenError(f"'{name}' is not a name of the site {site}: start it with '{site}-'")
 
 
+def require_recent(server: ServerVersion) -> None:
+    if (server.major, server.minor) < _OLDEST_SERVER:
+        oldest = ".".join(map(str, _OLDEST_SERVER))
+        raise UnavailableError(f"NATS is {server.major}.{server.minor}; install {oldest} or later")
+
+
 async def read_plan(jetstream: JetStreamContext) -> Plan:
     metadata = (await jetstream.stream_info(FRAMES)).config.metadata or {}
     if metadata.get("version") != str(VERSION):
@@ -133,13 +145,17 @@ async def lay_out(
     except NotFoundError:
         pass
     else:
-        if found.hub_id != hub_id:  # it would take the other's results, and discard them
-            raise UnavailableError(
+        if found.hub_id != hub_id:
+            raise OtherHubError(
                 "they belong to a hub with another data folder; use that folder, or empty the "
                 "servers' stores"
             )
         if found.partitions != plan.partitions:
-            log.error("cluster.partitions cannot change; the stream keeps %d", found.partitions)
+            log.error(
+                "cluster.partitions is %d, but the stream was made with %d and keeps those",
+                plan.partitions,
+                found.partitions,
+            )
         plan = replace(plan, stream_id=found.stream_id, partitions=found.partitions)
     for config in (_results_stream(cluster), _frames_stream(cluster, plan)):
         await put_stream(jetstream, config)

@@ -31,6 +31,16 @@ PUBLISH_WITHIN_S = 15.0
 WRONG_LAST_SEQUENCE = 10071
 _PING_EVERY_S, _PINGS_MISSED = 3, 3
 _CAUSES_SHOWN = 3
+_NO_JETSTREAM = "JetStream does not answer"
+_REMEDIES = {
+    "Authorization Violation": "check the password, and that the server has this user",
+    "WRONG_VERSION_NUMBER": "the server has no TLS, or does not set handshake_first",
+    "CERTIFICATE_VERIFY_FAILED": "check ca_file, and that the certificate names this host",
+    "insufficient storage": "give the server more disk, or lower waveform_gb (at a site, leaf_gb)",
+    "replicas > 1": "set replicas = 1 for a lone server",
+    _NO_JETSTREAM: "it must be enabled, and more than half of the servers running",
+}
+"""By the words of the server or the library, which name no setting."""
 
 
 class Link:
@@ -46,6 +56,8 @@ class Link:
         self.client = Client()
         self.problem = "not connected yet"
         """Why it is not connected, while it is not."""
+        self.setback = "not tried yet"
+        """Why the work of ``keep_trying`` last failed."""
         self._said: list[str] = []
         self._user, self._answer_within_s = user, answer_within_s
         self._options: dict[str, Any] = {"servers": list(map(str, servers)), "name": user}
@@ -73,6 +85,7 @@ class Link:
                     reconnected_cb=self._forget_causes,
                     **self._options,
                 )
+                await self._forget_causes()
                 while not client.is_closed:
                     await asyncio.sleep(RETRY_S)
             except TROUBLE as error:
@@ -92,7 +105,8 @@ class Link:
             try:
                 return await work()
             except TROUBLE as error:
-                if said != (said := describe(error)):
+                self.setback = describe(error)
+                if said != (said := self.setback):
                     log.warning("cannot %s (%s); trying again", what, said)
             await asyncio.sleep(RETRY_S)
 
@@ -128,7 +142,10 @@ class Link:
 
     async def _note(self, error: Exception) -> None:
         """A refused password also breaks the pipe, so causes alternate. Each is said once."""
-        if (problem := describe(error)) not in self._said:
+        problem = describe(error)
+        if isinstance(error, TimeoutError) and "tls" not in self._options:
+            problem += "; if the server has TLS, its address starts with tls://"
+        if problem not in self._said:
             log.warning("NATS, as the user %s: %s", self._user, problem)
             self._said.append(problem)
             self.problem = "; ".join(self._said[-_CAUSES_SHOWN:])
@@ -139,8 +156,11 @@ class Link:
 
 def describe(error: BaseException) -> str:
     if isinstance(error, APIError):
-        return error.description or "JetStream does not answer"
-    return str(error).removeprefix("nats: ") or "no answer"
+        cause = error.description or _NO_JETSTREAM
+    else:
+        cause = str(error).removeprefix("nats: ") or "no answer"
+    remedies = (remedy for words, remedy in _REMEDIES.items() if words in cause)
+    return "; ".join([cause, *(remedy for remedy in remedies if remedy not in cause)])
 
 
 async def first_of(*work: Coroutine[Any, Any, Any]) -> None:

@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import logging
+import math
 import secrets
 import sqlite3
 import threading
@@ -61,11 +62,14 @@ class ClusterPipeline(Pipeline):
         self._ready, self._stopping = threading.Event(), asyncio.Event()
         self._plan: layout.Plan | None = None
         self._manned_s = self._started_s = time.monotonic()
+        self._started = False
         self._refused: set[str] = set()
         self._stranded: set[str] = set()
 
     def start(self) -> None:
         self._manned_s = self._started_s = time.monotonic()
+        self._progress.begin(math.inf, 1)  # the time spent compiling was no lag
+        self._started = True
         self._threads.start("cluster", self._run_loop, self._stop_loop)
         self._threads.start("journal", self._intake.run, self._intake.stop)
 
@@ -89,7 +93,7 @@ class ClusterPipeline(Pipeline):
         return bool(owner and not key) or self._progress.wait_for(key, timeout_s)
 
     def lag_s(self) -> float:
-        return self._progress.lag_s()
+        return self._progress.lag_s() if self._started else 0.0
 
     def status(self) -> dict[str, Any]:
         return {
@@ -109,6 +113,18 @@ class ClusterPipeline(Pipeline):
         if self.journal.prune(now_s - self._keep_s, self.journal.last_seq()):
             self.journal.database.reclaim()
 
+    def shed(self, size_bytes: float) -> int:
+        """Only what this folder holds from before it was a hub's, which no engine reads.
+
+        The stream may be on other disks. Purging it could then free nothing here, and would go on
+        until no waveform was left.
+        """
+        journal = self.journal
+        unneeded = dict.fromkeys(journal.database.distinct("frames", "owner"), math.inf)
+        if dropped := journal.shed(size_bytes, journal.last_seq(), unneeded):
+            journal.database.reclaim()
+        return dropped
+
     def erase(self, worker_id: str) -> list[str]:
         with suppress(UnavailableError):
             self._intake.submit([]).result()  # whatever was on its way in is erased too
@@ -125,7 +141,7 @@ class ClusterPipeline(Pipeline):
     def _failure(self) -> str | None:
         if not self._link.client.is_connected:
             return f"NATS is out of reach: {self._link.problem}"
-        return None if self._ready.is_set() else "the streams are not ready; see the log"
+        return None if self._ready.is_set() else f"the streams are not ready: {self._link.setback}"
 
     def _call(self, work: Coroutine[Any, Any, None]) -> None:
         """From another thread. A hub that has just started is given a moment to connect."""
@@ -146,11 +162,13 @@ class ClusterPipeline(Pipeline):
             subject = layout.inbound(key, frame.kind, layout.slot_of(frame.kind, frame.start_s))
             digest = hashlib.blake2b(body[wire.FRAME_AT :], key=key.encode(), digest_size=12)
             messages.append((key, subject, body, digest.hexdigest()))
+        keys = {key for key, *_ in messages}
+        self._stranded -= keys
         try:
             for first in range(0, len(messages), _IN_FLIGHT):
                 self._call(self._send(messages[first : first + _IN_FLIGHT]))
         except UnavailableError:
-            self._refused = self._refused | {key for key, *_ in messages}
+            self._refused = self._refused | keys
             raise
         if messages:
             self._refused = set()
@@ -179,9 +197,14 @@ class ClusterPipeline(Pipeline):
 
     async def _serve(self) -> None:
         jetstream, engine = self._link.jetstream(), self._service.engine_settings
-        plan = await layout.lay_out(
-            jetstream, self._keys.hub_id, self._cluster, engine, self._keep_s
-        )
+        layout.require_recent(self._link.client.connected_server_version)
+        try:
+            plan = await layout.lay_out(
+                jetstream, self._keys.hub_id, self._cluster, engine, self._keep_s
+            )
+        except layout.OtherHubError:
+            self._ready.clear()  # it may have been first to servers that came back empty
+            raise
         if plan != self._plan:
             try:
                 await asyncio.to_thread(self._keys.meet_stream, plan.stream_id)
@@ -191,6 +214,7 @@ class ClusterPipeline(Pipeline):
             self._progress.begin(last_seq, plan.partitions)
             self._plan = plan
         self._ready.set()
+        log.info("the streams are ready, with %d partitions", plan.partitions)
         subscription = await self._link.client.subscribe(layout.ENGINES_SUBJECT, cb=self._roll.hear)
         try:
             await first_of(self._results.run(), self._keep_probing())
@@ -227,7 +251,10 @@ class ClusterPipeline(Pipeline):
             log.error("the index of the stream cannot be saved: %s", error)
 
     async def _report_outage(self) -> None:
-        """With no engine in reach, each worker whose pulse goes unanalysed has a fault."""
+        """With no engine in reach, each worker whose pulse goes unanalysed has a fault.
+
+        It recurs as frames do. Only results open a shift, and a fault off shift soon lapses.
+        """
         now_s = time.monotonic()
         if self._roll.alive(self._cluster.takeover_s):
             self._manned_s, self._stranded = now_s, set()

@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from nats.aio.msg import Msg
+from nats.js.errors import NotFoundError, ServiceUnavailableError
 from pydantic import ValidationError
 
 from ppgmon.errors import InputError
@@ -52,6 +53,7 @@ class SiteReader:
     def status(self) -> dict[str, Any]:
         return {
             "connected": self._connected,
+            "failure": None if self._connected else self._failure(),
             "messages_waiting": self._waiting,
             "refused_messages": self._refused,
             "last_refusal": self._last_refusal,
@@ -60,6 +62,9 @@ class SiteReader:
     async def run(self) -> None:
         reading = self._link.keep_trying(f"read the site {self.name}", self._read)
         await first_of(self._link.run(), reading)
+
+    def _failure(self) -> str:
+        return self._link.setback if self._link.client.is_connected else self._link.problem
 
     async def _read(self) -> None:
         stored = f"{layout.SITE_STORED}.>"
@@ -74,12 +79,17 @@ class SiteReader:
                 domain=self.name,
             ) as puller:
                 self._connected = True
+                log.info("reading the site %s", self.name)
                 while True:
                     await puller.wait(ACK_WAIT_S)
                     if deliveries := puller.take():
                         await self._take(deliveries)
                         await puller.ack(deliveries)
                         self._waiting = deliveries[-1].message.metadata.num_pending
+        except ServiceUnavailableError:
+            raise UnavailableError("its leaf node is not connected") from None
+        except NotFoundError:
+            raise UnavailableError("no gateway has reached its leaf node yet") from None
         except sqlite3.OperationalError as error:
             raise UnavailableError(f"the state cannot be written: {error}") from error
         finally:

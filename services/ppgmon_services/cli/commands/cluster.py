@@ -19,16 +19,13 @@ commands.add_typer(cluster, name="cluster", help="Run a part of a cluster on NAT
 @cluster.command()
 def engine(config: Config = None) -> None:
     """Analyse a share of the workers. Run one for each core."""
-    from ppgmon.engine import compile_kernels
     from ppgmon.errors import InputError
     from ppgmon_services.cluster.engine import EngineProcess
     from ppgmon_services.config.settings import load_settings
 
     if (settings := load_settings(config).cluster) is None:
-        raise InputError("an engine needs cluster.servers: give --config or PPGMON_CLUSTER_SERVERS")
-    process = EngineProcess(settings)
-    compile_kernels()
-    _run_until_signal(process.run)
+        raise InputError("an engine needs the hub's [cluster] table: give its file with --config")
+    _run_until_signal(EngineProcess(settings).run)
 
 
 @cluster.command()
