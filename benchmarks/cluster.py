@@ -27,7 +27,7 @@ from ppgmon_services.cluster import layout
 from ppgmon_services.cluster.link import Link
 from ppgmon_services.cluster.pull import HUB_CONSUMER
 from ppgmon_services.gateway import messages
-from tests.support.cluster import Deployment, connected
+from tests.support.cluster import Deployment
 from tests.support.faults import FS_HZ, pulse
 from tests.support.service import eventually
 
@@ -143,9 +143,7 @@ class Bench:
         self._sent_s += seconds
 
     def _as_gateway(self, work: Callable[[Link], Awaitable[None]]) -> None:
-        password = self.deployment.site_variables("north", "gateway")["PPGMON_GATEWAY_TOKEN"]
-        ca_file = self.deployment.folder / "north/secrets/leaf.pem"
-        connected([self._leaf.url], "gateway", password, ca_file, work, PATIENCE_S)
+        self.deployment.as_gateway("north", self._leaf, work, PATIENCE_S)
 
     def _pause(self, consumers: list[tuple[str, str]], paused: bool) -> None:
         async def pause(link: Link) -> None:

@@ -4,7 +4,7 @@
 #
 #   ./make-secrets.sh HUB_HOST [SITE...]
 #
-# HUB_HOST is the DNS name by which the sites reach the hub.
+# HUB_HOST is the DNS name or IPv4 address by which the sites reach the hub.
 set -eu
 
 refuse() { echo "make-secrets.sh: $1" >&2; exit 2; }
@@ -16,6 +16,7 @@ case $host in "" | *[!A-Za-z0-9.-]*) refuse "'$host' is not a host name" ;; esac
 for site; do
   expr "$site" : '[a-z][a-z0-9]\{0,23\}$' >/dev/null ||
     refuse "a site's name is up to 24 small letters and digits, a letter first, not '$site'"
+  case $site in hub | engine) refuse "'$site' is a user of the servers; name the site otherwise" ;; esac
 done
 
 umask 077
@@ -35,10 +36,14 @@ certificate() {
   chmod 644 "$name.pem"
 }
 
-if [ ! -f engine.env ]; then
+case $host in *[!0-9.]*) kind=DNS ;; *) kind=IP ;; esac
+if [ -f engine.env ]; then
+  [ "$host" = "$(cat host)" ] || refuse "the certificate in ./secrets is for $(cat host), not $host"
+else
+  echo "$host" >host
   certificate ca -addext "keyUsage=critical,keyCertSign"
   certificate server -CA ca.pem -CAkey ca.key -addext "basicConstraints=critical,CA:FALSE" \
-    -addext "subjectAltName=DNS:$host,DNS:nats1,DNS:nats2,DNS:nats3,IP:127.0.0.1"
+    -addext "subjectAltName=$kind:$host,DNS:nats1,DNS:nats2,DNS:nats3,IP:127.0.0.1"
   hub=$(password) engine=$(password)
   printf 'HUB_PASSWORD=%s\nENGINE_PASSWORD=%s\n' "$hub" "$engine" >nats.env
   echo "PPGMON_CLUSTER_PASSWORD=$hub" >hub.env

@@ -26,6 +26,8 @@ def cluster(deployment):
             server.start()
     if not deployment.hub.process.is_alive():
         deployment.hub.start()
+    deployment.wait_for_replicas()
+    deployment.freeze_at_s.value = 0
     for engine in deployment.running_engines():
         engine.send(signal.SIGCONT)
     for _ in range(2 - len(deployment.running_engines())):

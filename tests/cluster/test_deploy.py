@@ -1,9 +1,12 @@
-"""The compose files, as Compose reads them. The other tests start NATS on the same files."""
+"""The compose files, as Compose reads them, and the scripts. Other tests run NATS on its files."""
 
 import json
+import os
+import signal
 import subprocess
 import sys
 import tomllib
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pytest
@@ -11,7 +14,17 @@ import pytest
 from ppgmon.errors import InputError, MissingExtraError
 from ppgmon_services.cluster.gateway import load_site_gateway_settings
 from ppgmon_services.config.settings import Settings
-from tests.support.cluster import DEPLOY, SITES, copy_deployment, read_env, tool
+from tests.support.cluster import (
+    DEPLOY,
+    PATIENCE_S,
+    SITES,
+    copy_deployment,
+    read_env,
+    reserve_port,
+    tool,
+)
+from tests.support.needs import program
+from tests.support.service import TOKEN, Site, admin_client, eventually
 
 pytestmark = pytest.mark.cluster
 
@@ -54,8 +67,10 @@ def test_a_sites_compose_file_gives_each_part_what_it_needs(hub_folder, monkeypa
     token = services["gateway"]["environment"]["PPGMON_GATEWAY_TOKEN"]
     assert token == services["leaf"]["environment"]["GATEWAY_PASSWORD"]
 
-    monkeypatch.setenv("PPGMON_GATEWAY_TOKEN", token)
     path = folder / "gateway.toml"
+    with pytest.raises(InputError, match="set PPGMON_GATEWAY_TOKEN"):
+        load_site_gateway_settings(path)
+    monkeypatch.setenv("PPGMON_GATEWAY_TOKEN", token)
     path.write_text(path.read_text().replace("/etc/ppgmon", str(folder / "secrets")))
     assert load_site_gateway_settings(path).site == "north"
     path.write_text(path.read_text().replace("north-band", "south-band"))
@@ -70,11 +85,60 @@ def test_adding_a_site_keeps_the_secrets_there_are(tmp_path):
     subprocess.run([script, "localhost", "north", "east"], check=True, capture_output=True)
     assert [read_env(folder / "secrets" / name) for name in kept] == before
     assert (folder / "secrets/sites.conf").read_text().count("LEAFNODE") == 3
-    assert subprocess.run([script, "localhost", "far-east"], capture_output=True).returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["localhost", "far-east"], "small letters and digits"),
+        (["localhost", "hub"], "a user of the servers"),
+        (["elsewhere", "east"], "is for localhost, not elsewhere"),
+    ],
+)
+def test_secrets_that_could_not_work_are_refused(hub_folder, arguments, cause):
+    command = [hub_folder / "make-secrets.sh", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, cause in done.stderr) == (2, True)
+    assert sorted(path.name for path in (hub_folder / "secrets/sites").iterdir()) == list(SITES)
+
+
+def reserve_ports(stack, count):
+    """The first of so many in a row, below those that the system hands out."""
+    for first in range(20_000 + os.getpid() % 500 * 20, 32_000, count):
+        with suppress(OSError):
+            return min([reserve_port(stack, port) for port in range(first, first + count)])
+    raise AssertionError("no ports are free")
+
+
+def test_the_trial_runs_a_whole_cluster_and_stops_it(tmp_path):
+    program("openssl")
+    folders = [str(Path(tool(name)).parent) for name in ("ppgmon", "nats-server")]
+    path = os.pathsep.join([*folders, os.environ["PATH"]])
+    environment = os.environ | {"PATH": path, "PPGMON_ADMIN_TOKEN": TOKEN}
+    said, folder = tmp_path / "said", tmp_path / "a trial"
+    with ExitStack() as stack:
+        port = reserve_ports(stack, 11)
+        command, output = [DEPLOY / "try", folder, str(port)], stack.enter_context(said.open("w"))
+        trial = subprocess.Popen(
+            command, env=environment, stdout=output, stderr=output, start_new_session=True
+        )
+        try:
+            eventually(lambda: trial.poll() is not None or "Ctrl-C" in said.read_text(), 240)
+            url = f"http://127.0.0.1:{port}"
+            assert f"ppgmon is ready at {url}" in said.read_text()
+            hub = Site(url, stack.enter_context(admin_client(url)))
+            eventually(lambda: hub.history("picker", "heart_rate_bpm"), PATIENCE_S)
+            trial.terminate()
+            assert trial.wait(PATIENCE_S) == 0
+            with pytest.raises(ProcessLookupError):
+                os.killpg(trial.pid, 0)
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(trial.pid, signal.SIGKILL)
 
 
 def test_the_single_process_needs_no_nats_and_a_cluster_names_the_extra(tmp_path):
-    program = f"""
+    script = f"""
 import sys
 sys.modules["nats"] = None
 from ppgmon_services.cli.main import main
@@ -84,6 +148,6 @@ Service(Settings(data_dir={str(tmp_path)!r}))
 sys.argv = ["ppgmon", "cluster", "engine"]
 main()
 """
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stderr == f"ppgmon: {MissingExtraError('A cluster', 'cluster')}\n"
     assert done.returncode == 2

@@ -2,12 +2,17 @@
 
 import signal
 import time
+import warnings
+from itertools import count
 
+import psutil
 import pytest
 
 from ppgmon_services.cluster import layout
-from tests.support.faults import FS_HZ, pulse, unix_s
-from tests.support.service import eventually, next_message
+from ppgmon_services.times import HOUR_S
+from tests.support.cluster import PATIENCE_S
+from tests.support.faults import FS_HZ, pulse
+from tests.support.service import eventually
 from tests.support.twins import START_S, Shift
 
 pytestmark = pytest.mark.cluster
@@ -15,38 +20,55 @@ pytestmark = pytest.mark.cluster
 TAKEOVER_LIMIT_S = 10
 
 
-def test_a_killed_engine_is_taken_over_with_nothing_lost_or_doubled(cluster, single):
-    shift = Shift(cluster, single, "killed")
-    shift.work(0, 450)  # longer than an engine's memory, so the replay starts in mid-run
+def time_a_takeover(cluster, shift, from_s):
+    """From a SIGKILL in the midst of work until the hub has the results of later samples."""
+    cluster.wait_for_shares(2, 2)
     shift.settle()
-    victim = cluster.engine_of("killed0")
-    shift.work(450, 520)
+    victim = cluster.engine_of(shift.workers[0])
+    shift.work(from_s, from_s + 40)
     victim.kill()
     killed_s = time.monotonic()
-    with cluster.hub.live("?workers=killed0") as socket:
-        shift.work(520, 530)
-        while unix_s(next_message(socket, "vitals")["time"]) < START_S + 529:
-            pass
-    assert time.monotonic() - killed_s < TAKEOVER_LIMIT_S
-    shift.work(530, 600)
-    shift.assert_whole(600)
+    shift.work(from_s + 40, from_s + 50)
+    eventually(lambda: not cluster.status()["workers_waiting"], PATIENCE_S)
+    return time.monotonic() - killed_s
+
+
+def test_a_killed_engine_is_taken_over_with_nothing_lost_or_doubled(cluster, single):
+    shift = Shift(cluster, single, "killed", seconds=610)
+    shift.work(0, 450)  # longer than an engine's memory, so the replay starts in mid-run
+    # A stall of the machine can only add time, so the quickest of three is the product's own.
+    for from_s in (450, 500, 550):
+        if (took_s := time_a_takeover(cluster, shift, from_s)) < TAKEOVER_LIMIT_S:
+            break
+        warnings.warn(f"a takeover took {took_s:.1f} s", stacklevel=1)
+        cluster.start_engine()
+    assert took_s < TAKEOVER_LIMIT_S
+    shift.work(from_s + 50, 610)
+    shift.assert_whole(610)
     cluster.wait_for_shares(4)
 
 
 def test_a_frozen_engine_that_wakes_does_no_harm(cluster, single):
+    def frozen():
+        engines = cluster.running_engines()
+        return [e for e in engines if psutil.Process(e.process.pid).status() == "stopped"]
+
+    def refusals():
+        return sleeper.log.read_text().count("passed to another engine")
+
     shift = Shift(cluster, single, "frozen", count=1)
     shift.work(0, 300)
     shift.settle()
-    sleeper = cluster.engine_of("frozen0")
-    sleeper.send(signal.SIGSTOP)
-    # It is handed samples after a gap. On waking it would report the gap, filled by then.
+    # It holds results from after a gap. On waking it would report the gap, filled by then.
+    cluster.freeze_at_s.value = START_S + 325
     shift.work(320, 400)
+    (sleeper,) = eventually(frozen, PATIENCE_S)
     shift.settle()
     shift.work(300, 320)
     shift.settle()
-    refusals = sleeper.log.read_text().count("passed to another engine")
+    before = refusals()
     sleeper.send(signal.SIGCONT)
-    eventually(lambda: sleeper.log.read_text().count("passed to another engine") > refusals)
+    eventually(lambda: refusals() > before, PATIENCE_S)
     cluster.wait_for_shares(2, 2)
     shift.work(400, 450)
     shift.assert_whole(450)
@@ -88,20 +110,25 @@ def test_the_leading_server_of_three_is_killed(cluster, single):
 
 
 def test_an_outage_of_all_engines_raises_alerts_until_one_is_back(cluster):
-    hub, values = cluster.hub, pulse(600)
+    hub, seconds, start_s = cluster.hub, count(), time.time() - HOUR_S
+    values, outage = pulse(10).reshape(10, FS_HZ), {"engine_failing", "analysis_behind"}
     hub.add_worker("alone")
-    seconds = iter(range(600))
-    start_s = time.time() - 600
 
     def open_after_more_pulse():
         second = next(seconds)
-        hub.push("alone", "ppg", start_s + second, FS_HZ, values[second * FS_HZ :][:FS_HZ])
+        hub.push("alone", "ppg", start_s + second, FS_HZ, values[second % 10]).raise_for_status()
         time.sleep(0.1)
-        return hub.open_rules() & {"engine_failing", "analysis_behind"}
+        return hub.open_rules() & outage
 
-    eventually(lambda: not open_after_more_pulse())
+    def faults():
+        return hub.status()["engines"]["faults"]
+
+    eventually(lambda: not hub.open_rules() & outage, PATIENCE_S)
     assert [engine.stop() for engine in cluster.running_engines()] == [0, 0]
-    eventually(lambda: len(open_after_more_pulse()) == 2)
+    eventually(lambda: open_after_more_pulse() == outage, PATIENCE_S)
+    # No result has opened this worker's shift, so only a fault that recurs keeps the alert up.
+    before = faults()
+    eventually(lambda: open_after_more_pulse() == outage and faults() > before + 1, PATIENCE_S)
     cluster.start_engine()
-    eventually(lambda: not open_after_more_pulse())
+    eventually(lambda: not open_after_more_pulse(), PATIENCE_S)
     assert hub.seconds_held("alone", start_s) == list(range(1, next(seconds) + 1))

@@ -51,16 +51,18 @@ def test_two_engines_give_the_history_and_alerts_of_one_process(cluster, single)
 def test_a_reader_sees_their_own_push(cluster):
     cluster.hub.add_worker("reader")
     cluster.hub.push("reader", "ppg", START_S, FS_HZ, pulse(30)).raise_for_status()
-    page = cluster.hub.http.get("/workers/reader/history?metrics=heart_rate_bpm").json()
-    assert page["complete"]
-    assert page["points"][-1]["heart_rate_bpm"] == pytest.approx(72, abs=6)
+    points = cluster.hub.history("reader", "heart_rate_bpm")  # the first that says it is complete
+    assert len(points) == 30
+    assert points[-1]["heart_rate_bpm"] == pytest.approx(72, abs=6)
 
 
 def test_a_second_hub_is_kept_off_the_streams(cluster, tmp_path):
     given = cluster.cluster | {"password": cluster.passwords["HUB_PASSWORD"]}
     with Box(tmp_path, cluster=given) as second:
-        eventually(lambda: "another data folder" in second.log.read_text())
-        assert "not ready" in second.status()["analysis"]["failure"]
+        eventually(lambda: "another data folder" in second.status()["analysis"]["failure"])
+        second.add_worker()
+        refusal = second.push("w1", "ppg", START_S, FS_HZ, pulse(1))
+        assert (refusal.status_code, "not ready" in refusal.text) == (503, True)
 
 
 def test_a_device_on_the_hub_shows_its_waveform_live(cluster):
@@ -94,7 +96,7 @@ def test_export_and_erasure_reach_the_stream_and_the_engines(cluster):
 
     async def remembered(link):
         states = await link.jetstream().stream_info(layout.RESULTS, layout.state_subject("*"))
-        for subject in states.state.subjects:
+        for subject in states.state.subjects or ():
             saved = await link.jetstream().get_last_msg(layout.RESULTS, subject)
             if key in wire.decode_state(saved.data):
                 return True
@@ -102,7 +104,8 @@ def test_export_and_erasure_reach_the_stream_and_the_engines(cluster):
 
     eventually(lambda: cluster.as_user("hub", remembered))
     hub.push("leaver", "ppg", START_S + 320, FS_HZ, values)  # still under way at the erasure
-    assert hub.http.delete("/workers/leaver").json()["complete"]
+    hub.http.delete("/workers/leaver").raise_for_status()
+    eventually(lambda: hub.http.delete("/workers/leaver").status_code == 404)  # it is finished
     assert not cluster.stream(layout.FRAMES, layout.stored(key, "ppg")).state.subjects
     eventually(lambda: not cluster.as_user("hub", remembered))
 

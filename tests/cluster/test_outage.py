@@ -9,7 +9,7 @@ import zipfile
 import pytest
 
 from ppgmon_services.cluster import layout
-from tests.support.cluster import Deployment
+from tests.support.cluster import PATIENCE_S, Deployment
 from tests.support.faults import FS_HZ, Box, pulse
 from tests.support.service import eventually
 
@@ -28,15 +28,17 @@ def test_the_hub_refuses_alerts_and_recovers_when_nats_is_gone(tmp_path):
     with Box(tmp_path) as box:
         box.add_worker("stays")
         box.push("stays", "ppg", start_s, FS_HZ, before).raise_for_status()
-    with Deployment(tmp_path, servers=1, takeover_s=1) as cluster:
+    with Deployment(tmp_path, servers=1, takeover_s=2) as cluster:
         cluster.start_servers()
-        cluster.start_engine()  # before there are any streams
+        engine = cluster.start_engine()
+        eventually(lambda: "the hub has not made the streams yet" in engine.log.read_text())
         hub, (server,) = cluster.start_hub(), cluster.servers
         hub.add_worker("leaves")
         for worker in ("stays", "leaves"):
             hub.push(worker, "ppg", start_s + 20, FS_HZ, after).raise_for_status()
         assert exported_values(hub, "stays") == [*before, *after]
         key = cluster.key_of("leaves")
+        assert hub.seconds_held("stays", start_s)[-1] == 40  # which opens the shift
 
         server.kill()
         eventually(lambda: cluster.status()["failure"])
@@ -54,5 +56,6 @@ def test_the_hub_refuses_alerts_and_recovers_when_nats_is_gone(tmp_path):
         shutil.rmtree(server.store)  # it comes back empty, so a repeat is no longer a repeat
         server.start()
         again = "stays", "ppg", start_s + 40, FS_HZ, before
-        eventually(lambda: hub.push(*again).json().get("accepted"))
-        eventually(lambda: hub.seconds_held("stays", start_s)[-20:] == list(range(41, 61)), 60)
+        eventually(lambda: hub.push(*again).json().get("accepted"), PATIENCE_S)
+        pushed = list(range(41, 61))
+        eventually(lambda: hub.seconds_held("stays", start_s)[-20:] == pushed, PATIENCE_S)

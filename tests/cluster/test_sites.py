@@ -11,7 +11,7 @@ import pytest
 from ppgmon_drivers.frames import Frame, Kind
 from ppgmon_services.cluster import layout
 from ppgmon_services.gateway import messages
-from tests.support.cluster import connected
+from tests.support.cluster import LEAF_GB, PATIENCE_S, connected
 from tests.support.faults import unix_s
 from tests.support.service import eventually
 
@@ -22,9 +22,7 @@ pytestmark = pytest.mark.cluster
 def south(deployment):
     """Runs work on the south site's leaf node, as its gateway."""
     leaf, _ = deployment.start_leaf("south")
-    password = deployment.site_variables("south", "gateway")["PPGMON_GATEWAY_TOKEN"]
-    ca_file = deployment.folder / "south/secrets/leaf.pem"
-    yield lambda work: connected([leaf.url], "gateway", password, ca_file, work)
+    yield lambda work: deployment.as_gateway("south", leaf, work)
     leaf.kill()
 
 
@@ -43,23 +41,31 @@ def test_a_leaf_keeps_accepting_while_its_uplink_is_cut(cluster):
     def times_s():
         return [unix_s(point["time"]) for point in hub.history("picker", "heart_rate_bpm")]
 
-    def on_leaf_bytes():
-        return sum(path.stat().st_size for path in leaf.store.rglob("*.blk"))
+    async def store_five_seconds(link):
+        """A gateway stores at most four batches a second, and may count them only in this way."""
 
-    eventually(times_s)
-    assert hub.http.get("/devices/north-band").json()["status"]["connected"]
+        async def batches():
+            config = layout.site_stream(round(LEAF_GB * 1e9))
+            return (await link.jetstream().update_stream(config)).state.last_seq
+
+        wanted = await batches() + 20
+        while await batches() < wanted:
+            await asyncio.sleep(0.25)
+
+    eventually(times_s, PATIENCE_S)
+    eventually(lambda: hub.http.get("/devices/north-band").json()["status"]["connected"])
     uplink.cut()
-    cut_s, before_bytes = time.time(), on_leaf_bytes()
-    eventually(lambda: not cluster.status()["sites"]["north"]["connected"])
-    eventually(lambda: time.time() > cut_s + 5 and on_leaf_bytes() > before_bytes)
+    away = "its leaf node is not connected"
+    eventually(lambda: cluster.status()["sites"]["north"]["failure"] == away, PATIENCE_S)
+    cluster.as_gateway("north", leaf, store_five_seconds)
+    eventually(lambda: "the uplink or the hub is down" in gateway.log.read_text())
     gateway.kill()  # so what arrives from here on can only come from the leaf's own disk
-    killed_s = time.time()
     leaf.kill()
     leaf.start()
-    assert times_s()[-1] < cut_s + 1
+    reached_s = times_s()[-1]
 
     uplink.restore()
-    eventually(lambda: times_s()[-1] > killed_s - 3)
+    eventually(lambda: times_s()[-1] > reached_s + 2.5, PATIENCE_S)
     assert {round(later - earlier) for earlier, later in pairwise(times_s())} == {1}
     leaf.kill()
 
@@ -87,13 +93,15 @@ def test_a_site_writes_only_to_the_wearers_of_its_own_devices(cluster, south):
         ("south-cab.batch1", messages.pack([noise("south-meter", 0, 80.0)])),
     ]
 
+    ids = [secrets.token_hex(8) for _ in sent]
+
     async def send(link):
         await layout.put_stream(link.jetstream(), layout.site_stream(10**7))
-        for subject, body in sent:
-            await link.publish(f"{layout.SITE_STORED}.{subject}", body, secrets.token_hex(8))
+        for (subject, body), message_id in zip(sent, ids, strict=True):
+            await link.publish(f"{layout.SITE_STORED}.{subject}", body, message_id)
 
     south(send)
-    levels = eventually(lambda: hub.history("southerner", "noise_dba"))
+    levels = eventually(lambda: hub.history("southerner", "noise_dba"), PATIENCE_S)
     assert {round(point["noise_dba"]) for point in levels} == {80}
     assert hub.history("northerner", "noise_dba") == []
     assert hub.http.get("/devices/south-meter").json()["refused_frames"] == len(unfit)

@@ -14,18 +14,24 @@ import subprocess
 import sys
 import threading
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 
 from pydantic import AnyUrl, SecretStr
 
-from ppgmon_services.cluster.layout import stored
-from ppgmon_services.cluster.link import Link, cancel
+from ppgmon_services.cluster import layout
+from ppgmon_services.cluster.link import RETRY_S, TROUBLE, Link, cancel
+from ppgmon_services.cluster.shard import Shard
+from ppgmon_services.monitor.messages import Results
 from tests.support import faults
 from tests.support.needs import ROOT, program
-from tests.support.service import eventually, free_port
+from tests.support.service import eventually
 
 DEPLOY = ROOT / "deploy" / "cluster"
 SITES = ("north", "south")
+LEAF_GB = 0.05
+PATIENCE_S = 90
+"""Elections and takeovers take seconds, and may follow one another on a busy machine."""
 _FORKS = multiprocessing.get_context("forkserver")  # preloaded by tests.support.faults
 
 
@@ -33,6 +39,14 @@ def tool(name):
     """A program that a Python package put beside the interpreter."""
     beside = Path(sys.executable).with_name(name)
     return str(beside) if beside.exists() else program(name)
+
+
+def reserve_port(stack, port=0):
+    """Bound but not listening: a server can take it, and nobody else is given it meanwhile."""
+    held = stack.enter_context(socket.socket())
+    held.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    held.bind(("127.0.0.1", port))
+    return held.getsockname()[1]
 
 
 def read_env(path):
@@ -51,8 +65,8 @@ def copy_deployment(folder):
 
 
 class NatsServer:
-    def __init__(self, folder, config, name, variables):
-        self.name, self.port, self.log = name, free_port(), folder / f"{name}.log"
+    def __init__(self, folder, config, name, port, variables):
+        self.name, self.port, self.log = name, port, folder / f"{name}.log"
         self.url = f"tls://127.0.0.1:{self.port}"
         self.store = folder / f"{name}-store"
         self._folder, self._config = folder, config
@@ -122,7 +136,9 @@ def _hang_up(end):
     end.close()
 
 
-def connected(servers, user, password, ca_file, work, within_s=30):
+def connected(servers, user, password, ca_file, work, within_s=PATIENCE_S):
+    """Run `work(link)`, and again while the servers do not answer, as during an election."""
+
     async def run():
         link = Link([AnyUrl(url) for url in servers], user, SecretStr(password), Path(ca_file))
         task = asyncio.create_task(link.run())
@@ -132,19 +148,39 @@ def connected(servers, user, password, ca_file, work, within_s=30):
                     if "Authorization" in link.problem or "certificate" in link.problem:
                         raise PermissionError(link.problem)
                     await asyncio.sleep(0.01)
-                return await work(link)
+                while True:
+                    with suppress(*TROUBLE):
+                        return await work(link)
+                    await asyncio.sleep(RETRY_S / 5)
         finally:
             await cancel(task)
 
     return asyncio.run(run())
 
 
-def _run(arguments, environment, log):
+def _freeze_on_cue(cue_s):
+    """The engine that first analyses this moment stops, with the results still in its hands."""
+    run_round = Shard.run_round
+
+    def freezing(self, items):
+        batch = run_round(self, items)
+        results = (message for message in batch.messages if isinstance(message, Results))
+        if cue_s.value and any(each.start_s <= cue_s.value < each.end_s for each in results):
+            cue_s.value = 0
+            signal.raise_signal(signal.SIGSTOP)
+        return batch
+
+    Shard.run_round = freezing
+
+
+def _run(arguments, environment, log, sabotage):
     from ppgmon_services.cli.main import main
 
     os.environ.update(environment)
     with log.open("a") as file:
         os.dup2(file.fileno(), sys.stderr.fileno())
+    if sabotage:
+        sabotage()
     sys.argv = ["ppgmon", *map(str, arguments)]
     main()
 
@@ -152,10 +188,10 @@ def _run(arguments, environment, log):
 class Command:
     """`ppgmon` with these arguments, as a process of its own."""
 
-    def __init__(self, arguments, environment, log):
+    def __init__(self, arguments, environment, log, sabotage=None):
         self.log = log
         log.touch()
-        self.process = _FORKS.Process(target=_run, args=(arguments, environment, log))
+        self.process = _FORKS.Process(target=_run, args=(arguments, environment, log, sabotage))
         self.process.start()
 
     def send(self, number):
@@ -163,7 +199,7 @@ class Command:
 
     def stop(self):
         self.send(signal.SIGTERM)
-        self.process.join(30)
+        self.process.join(PATIENCE_S)
         return self.process.exitcode
 
     def kill(self):
@@ -179,8 +215,8 @@ class Deployment(ExitStack):
         self.folder, self._hub_folder = folder, copy_deployment(folder)
         self.secrets = self._hub_folder / "secrets"
         self.passwords = read_env(self.secrets / "nats.env")
-        self.leaf_ports = [free_port() for _ in range(servers)]
-        route_ports = [free_port() for _ in range(servers)]
+        self.leaf_ports = [reserve_port(self) for _ in range(servers)]
+        route_ports = [reserve_port(self) for _ in range(servers)]
         if servers == 1:
             self._drop_from_config(r"\ncluster \{.*?\n\}")
         if not synced:
@@ -190,6 +226,7 @@ class Deployment(ExitStack):
                 self._hub_folder,
                 "nats.conf",
                 f"nats{index + 1}",
+                reserve_port(self),
                 self.passwords
                 | {
                     "SERVER_NAME": f"nats{index + 1}",
@@ -208,6 +245,7 @@ class Deployment(ExitStack):
             "waveform_gb": 0.2,
         } | cluster
         self.engines = []
+        self.freeze_at_s = faults.shared_number()
 
     def start_servers(self):
         for server in self.servers:
@@ -217,13 +255,15 @@ class Deployment(ExitStack):
     def start_hub(self, **settings):
         cluster = self.cluster | {"password": self.passwords["HUB_PASSWORD"]}
         self.hub = self.enter_context(faults.Box(self.folder, cluster=cluster, **settings))
-        eventually(lambda: self.status()["failure"] is None, 60)
+        eventually(lambda: self.status()["failure"] is None, PATIENCE_S)
         return self.hub
 
     def start_engine(self):
         cluster = self.cluster | {"password": self.passwords["ENGINE_PASSWORD"]}
         log = self.folder / f"engine{len(self.engines)}.log"
-        engine = Command(["cluster", "engine"], {"PPGMON_CLUSTER": json.dumps(cluster)}, log)
+        environment = {"PPGMON_CLUSTER": json.dumps(cluster)}
+        sabotage = partial(_freeze_on_cue, self.freeze_at_s)
+        engine = Command(["cluster", "engine"], environment, log, sabotage)
         self.engines.append(engine)
         self.callback(engine.kill)
         return engine
@@ -239,14 +279,14 @@ class Deployment(ExitStack):
         variables["HUB_URLS"] = json.dumps(
             [url.replace("localhost:7422", f"127.0.0.1:{uplink.port}")]
         )
-        leaf = NatsServer(self.folder / site, "leaf.conf", site, variables)
+        leaf = NatsServer(self.folder / site, "leaf.conf", site, reserve_port(self), variables)
         leaf.start()
         self.callback(leaf.kill)
         return leaf, uplink
 
     def start_gateway(self, site, leaf, devices):
         folder = self.folder / site
-        given = {"site": site, "name": f"{site}-shed", "url": leaf.url, "leaf_gb": 0.05}
+        given = {"site": site, "name": f"{site}-shed", "url": leaf.url, "leaf_gb": LEAF_GB}
         given |= {"ca_file": str(folder / "secrets/leaf.pem"), "data_dir": str(folder / "spool")}
         lines = [f"{key} = {json.dumps(value)}" for key, value in given.items()]
         for device in devices:
@@ -256,6 +296,11 @@ class Deployment(ExitStack):
         gateway = Command(arguments, self.site_variables(site, "gateway"), folder / "gateway.log")
         self.callback(gateway.kill)
         return gateway
+
+    def as_gateway(self, site, leaf, work, within_s=PATIENCE_S):
+        password = self.site_variables(site, "gateway")["PPGMON_GATEWAY_TOKEN"]
+        ca_file = self.folder / site / "secrets/leaf.pem"
+        return connected([leaf.url], "gateway", password, ca_file, work, within_s)
 
     def site_variables(self, site, part):
         return read_env(self.folder / site / "secrets" / f"{part}.env")
@@ -270,7 +315,21 @@ class Deployment(ExitStack):
         return sorted(map(len, held)) if len(numbers) == len(set(numbers)) else None
 
     def wait_for_shares(self, *shares):
-        eventually(lambda: self.shares() == sorted(shares), 60)
+        eventually(lambda: self.shares() == sorted(shares), PATIENCE_S)
+
+    def wait_for_replicas(self):
+        """Until no election is under way, and every server has caught up."""
+
+        async def settled(link):
+            jetstream, numbers = link.jetstream(), range(self.cluster["partitions"])
+            infos = [await jetstream.stream_info(name) for name in (layout.FRAMES, layout.RESULTS)]
+            for name in map(layout.consumer_name, numbers):
+                infos.append(await jetstream.consumer_info(layout.FRAMES, name))
+            groups = [info.cluster for info in infos]
+            return all(g.leader and all(peer.current for peer in g.replicas) for g in groups)
+
+        eventually(lambda: self.as_user("hub", settled), PATIENCE_S)
+        eventually(lambda: self.status()["failure"] is None, PATIENCE_S)
 
     def key_of(self, worker):
         with closing(sqlite3.connect(self.hub.data_dir / "state.db")) as state:
@@ -279,12 +338,17 @@ class Deployment(ExitStack):
             ).fetchone()[0]
 
     def engine_of(self, worker):
-        subject = next(iter(self.stream("frames", stored(self.key_of(worker))).state.subjects))
-        partition = int(subject.split(".")[2])
-        name = next(name for name, held in self.status()["engines"].items() if partition in held)
+        subjects = self.stream(layout.FRAMES, layout.stored(self.key_of(worker))).state.subjects
+        partition = int(next(iter(subjects)).split(".")[2])
+
+        def holder():
+            names = [name for name, held in self.status()["engines"].items() if partition in held]
+            return len(names) == 1 and names[0]
+
+        name = eventually(holder, PATIENCE_S)
         return next(engine for engine in self.engines if name in engine.log.read_text())
 
-    def as_user(self, user, work, within_s=30):
+    def as_user(self, user, work, within_s=PATIENCE_S):
         """Run `work(link)` on a connection of the hub or of an engine."""
         password = self.passwords[f"{user.upper()}_PASSWORD"]
         return connected(

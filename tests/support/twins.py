@@ -1,5 +1,6 @@
 """The same pushes to a cluster and to one process, and the check that both end up alike."""
 
+import json
 import time
 from collections import Counter
 
@@ -8,7 +9,8 @@ import numpy as np
 import pytest
 
 from ppgmon.measures import MEASURES
-from tests.support.faults import FS_HZ, bodies, pulse, yesterday_s
+from tests.support.cluster import PATIENCE_S
+from tests.support.faults import FS_HZ, pulse, yesterday_s
 from tests.support.service import eventually
 
 # Off the whole second and off the hop, so that a run's origin matters.
@@ -39,7 +41,7 @@ class Twins:
                 return None
             return answer.status_code != 503 and answer.raise_for_status().json()
 
-        ours = eventually(lambda: accepted(self.cluster.hub), 60)
+        ours = eventually(lambda: accepted(self.cluster.hub), PATIENCE_S)
         return ours["accepted"], accepted(self.single)["accepted"]
 
     def assert_alike(self):
@@ -54,14 +56,20 @@ class Twins:
         return {rule for rule, *_ in self._held(self.cluster.hub, worker)[1]}
 
     def assert_each_alert_sent_once(self):
-        """A dose alert is sent again when it turns critical."""
+        """A dose alert is sent again when it turns critical. A hub that is killed as it sends
+        repeats the message under the same id, by which a receiver knows it."""
 
         def ours(alerts):
             return [(a["id"], a["severity"]) for a in alerts if a["worker"] in self.workers]
 
-        requests, expected = self.cluster.webhook_requests, set(ours(self.cluster.hub.alerts()))
-        eventually(lambda: expected <= set(ours(bodies(requests))))
-        assert set(Counter(ours(bodies(requests))).values()) == {1}
+        def sent():
+            requests = list(self.cluster.webhook_requests)
+            by_id = {each["headers"]["webhook-id"]: json.loads(each["body"]) for each in requests}
+            return ours(body["data"] for body in by_id.values() if body["type"] == "alert.raised")
+
+        expected = set(ours(self.cluster.hub.alerts()))
+        eventually(lambda: expected <= set(sent()), PATIENCE_S)
+        assert set(Counter(sent()).values()) == {1}
 
     def _held(self, site, worker):
         points = site.history(worker, _METRICS, limit=50_000)
@@ -86,7 +94,8 @@ class Shift(Twins):
 
     def settle(self):
         for worker in self.workers:
-            self.cluster.hub.history(worker, "heart_rate_bpm", limit=1)
+            for site in (self.cluster.hub, self.single):
+                site.history(worker, "heart_rate_bpm", limit=1)
 
     def assert_whole(self, seconds):
         self.assert_alike()
