@@ -35,3 +35,12 @@ def test_a_failed_transaction_leaves_nothing_and_tells_nobody(tmp_path):
             connection.executemany("INSERT INTO checkpoints VALUES (?, '')", ["a", "a"])
         assert database.query("SELECT * FROM checkpoints") == []
     assert events == ["rolled back"]
+
+
+@pytest.mark.parametrize("count", [0, 1, 7, 256, 1000])
+def test_any_number_of_rows_is_written_in_order(tmp_path, count):
+    (tmp_path / "0001_a.sql").write_text("CREATE TABLE a (x, y);")
+    rows = [(number, f"{{rows}} '{number}") for number in range(count)]
+    with closing(Database(tmp_path / "a.db", tmp_path)) as database:
+        database.write_rows("INSERT INTO a VALUES {rows}", rows)
+        assert [tuple(row) for row in database.query("SELECT * FROM a ORDER BY rowid")] == rows

@@ -67,7 +67,7 @@ class StreamJournal(Journal):
         share: np.ndarray = stored_s / np.diff(edges_s)
         return share
 
-    def _insert(self, connection: sqlite3.Connection, entry: Entry, frame: Frame) -> Entry:
+    def _insert(self, entry: Entry, frame: Frame) -> Entry:
         spans = self._spans(entry.owner, frame.kind)
         self._draft[entry.owner, frame.kind] = with_span(spans, frame.start_s, frame.end_s)
         return Entry(entry.owner, frame, entry.quiet)

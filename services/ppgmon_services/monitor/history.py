@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 from ppgmon.measures import MEASURES
@@ -49,11 +50,10 @@ class History(Part):
             elif isinstance(message, Readings) and zone_of(worker) is None:
                 points[worker] += _reading_points(worker, message.frame)
             elif isinstance(message, Superseded):
-                self._write(worker, points.pop(worker, []))
+                self.spool.write(points.pop(worker, []))
                 span_ms = _ms(message.start_s) + 1, _ms(message.end_s)
                 self.spool.delete(worker, ("vitals", "window"), *span_ms)
-        for worker, batch in points.items():
-            self._write(worker, batch)
+        self.spool.write(chain.from_iterable(points.values()))
 
     def record_exposure(
         self, worker: str, rows: Iterable[tuple[float, Mapping[str, float]]]
@@ -65,7 +65,7 @@ class History(Part):
             if "noise_dba" in fields:
                 fields[NOISE_ENERGY] = 10 ** (fields["noise_dba"] / 10)
             points.append(Point(worker, "exposure", _ms(time_s), fields))
-        self._write(worker, points)
+        self.spool.write(points)
 
     def status(self) -> dict[str, Any]:
         return {
@@ -91,10 +91,6 @@ class History(Part):
         if self.spool.rejected > rejected:
             return ["History: the store refused to delete it; remove the worker's tag there."]
         return []
-
-    def _write(self, worker: str, points: Sequence[Point]) -> None:
-        if points:
-            self.spool.write(worker, points)
 
 
 def _ms(time_s: float) -> int:

@@ -78,10 +78,12 @@ class Hub:
     def commit(self, messages: Sequence[Message], *, tick: bool = False) -> None:
         """One transaction. A message that a part raises on is left out, and the rest go in."""
         try:
-            with self._database.transaction() as connection:
+            with self._database.transaction():
                 known = [message for message in messages if self._is_owner(message.owner)]
                 states = {m.owner: m.state for m in known if isinstance(m, Checkpoint)}
-                connection.executemany("REPLACE INTO checkpoints VALUES (?, ?)", states.items())
+                self._database.write_rows(
+                    "REPLACE INTO checkpoints VALUES {rows}", [*states.items()]
+                )
                 if news := [m for m in known if not isinstance(m, Checkpoint)]:
                     for part in self.parts:
                         part.take(news)

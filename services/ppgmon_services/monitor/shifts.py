@@ -145,9 +145,10 @@ class Shifts(Part):
             if zone_of(message.owner) is None:
                 shift = self._cover(message.owner, *span_s)
                 touched[shift.id] = shift
-        with self._database.transaction() as connection:  # any other change is saved already
-            rows = [(shift.last_data_s, shift.id) for shift in touched.values()]
-            connection.executemany("UPDATE shifts SET last_data_s = ? WHERE id = ?", rows)
+        self._database.write_rows(  # any other change is saved already
+            "UPDATE shifts SET last_data_s = column1 FROM (VALUES {rows}) WHERE id = column2",
+            [(shift.last_data_s, shift.id) for shift in touched.values()],
+        )
 
     def tick(self, now_s: float) -> None:
         for shift in list(self._latest.values()):

@@ -4,6 +4,7 @@ import sqlite3
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,6 +16,7 @@ STATE_MIGRATIONS = Path(__file__).with_name("migrations")
 _WAL_LIMIT_BYTES = 16 << 20
 _CHECKPOINT_BYTES = 4 << 20
 _VACUUM_PAGES = 500
+_ROWS_A_STATEMENT = 256
 _LOOSE_SHARE = 1 / 3
 _READER_WAIT_MS, _BUSY_WAIT_MS = 250, 5000
 
@@ -94,6 +96,19 @@ class Database:
             self._writing = None
             for callback in self._after_commit:
                 callback()
+
+    def write_rows(self, sql: str, rows: Sequence[Sequence[Any]]) -> None:
+        """Run a statement whose ``{rows}`` stands for the list after VALUES.
+
+        ``executemany`` gives up the interpreter for each row, and then queues to get it back.
+        """
+        with self.transaction() as connection:
+            while rows:
+                # Powers of two, so that few statements have to be prepared.
+                count = min(1 << len(rows).bit_length() - 1, _ROWS_A_STATEMENT)
+                marks = ",".join([f"({','.join('?' * len(rows[0]))})"] * count)
+                connection.execute(sql.format(rows=marks), [*chain.from_iterable(rows[:count])])
+                rows = rows[count:]
 
     def after_commit(self, callback: Callable[[], None]) -> None:
         """Call back once this thread's open transaction is on disk, or now if there is none."""

@@ -39,18 +39,23 @@ class Journal:
         self.database = Database(path, MIGRATIONS)
         self._ends_s: dict[tuple[str, Kind], float] = {}
         self.database.on_rollback = self._ends_s.clear
+        self._seq = 0
+        self._unwritten: list[tuple[object, ...]] = []
 
     def append(self, entries: Sequence[Entry]) -> list[list[Entry]]:
         """Store in one commit whatever is not there yet, and give each entry's new pieces."""
-        with self.database.transaction() as connection:
-            return [
+        with self.database.transaction():
+            self._seq, self._unwritten = self.last_seq(), []
+            stored = [
                 [
-                    self._insert(connection, entry, piece)
+                    self._insert(entry, piece)
                     for part in self._new_parts(entry.owner, entry.frame)
                     for piece in _pieces(part)
                 ]
                 for entry in entries
             ]
+            self._write()
+        return stored
 
     def get(self, seq: int) -> Entry | None:
         rows = self.database.query("SELECT * FROM frames WHERE seq = ?", (seq,))
@@ -176,6 +181,7 @@ class Journal:
         return [frame.cut(int(first), int(stop)) for first, stop in changes.reshape(-1, 2)]
 
     def _stored_share(self, owner: str, frame: Frame) -> np.ndarray:
+        self._write()
         edges_s = frame.edges_s()
         stored_s = np.zeros(len(frame.values))
         for entry in self.between(owner, frame.kind, frame.start_s, frame.end_s):
@@ -186,14 +192,17 @@ class Journal:
         share: np.ndarray = stored_s / np.diff(edges_s)
         return share
 
-    def _insert(self, connection: sqlite3.Connection, entry: Entry, frame: Frame) -> Entry:
+    def _insert(self, entry: Entry, frame: Frame) -> Entry:
         owner, kind, end_s = entry.owner, frame.kind, frame.end_s
         self._ends_s[owner, kind] = max(self._end_s(owner, kind), end_s)
-        cursor = connection.execute(
-            "INSERT INTO frames VALUES (NULL, ?, ?, ?, ?, ?, ?)",
-            (owner, kind, frame.start_s, end_s, entry.quiet, wire.encode(frame)),
-        )
-        return Entry(owner, frame, entry.quiet, cursor.lastrowid or 0)
+        self._seq += 1
+        row = self._seq, owner, kind.value, frame.start_s, end_s, entry.quiet, wire.encode(frame)
+        self._unwritten.append(row)
+        return Entry(owner, frame, entry.quiet, self._seq)
+
+    def _write(self) -> None:
+        rows, self._unwritten = self._unwritten, []
+        self.database.write_rows("INSERT INTO frames VALUES {rows}", rows)
 
 
 def _pieces(frame: Frame) -> list[Frame]:

@@ -5,7 +5,8 @@ import logging
 import re
 import sqlite3
 import threading
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
 from ppgmon_services.storage.database import Database
 from ppgmon_services.storage.history.store import (
@@ -25,6 +26,7 @@ MAX_ITEMS = 5_000_000
 """An item is about a second of one worker. Beyond this the oldest are dropped, and counted."""
 _BATCH_ITEMS = 1000
 _BATCH_POINTS = 5000
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
 class Spool:
@@ -44,12 +46,15 @@ class Spool:
         sql = "SELECT (SELECT max(id) FROM history_spool) - (SELECT min(id) FROM history_spool) + 1"
         return int(self._database.query(sql)[0][0] or 0)
 
-    def write(self, worker: str, points: Sequence[Point]) -> None:
-        self._add(worker, {"write": [point[1:] for point in points]})
+    def write(self, points: Iterable[Point]) -> None:
+        by_worker: dict[str, list[object]] = defaultdict(list)
+        for point in points:
+            by_worker[point.worker].append(point[1:])
+        self._add({worker: {"write": own} for worker, own in by_worker.items()})
 
     def delete(self, worker: str, tables: Sequence[str], start_ms: int, end_ms: int) -> None:
         """In its turn among the writes."""
-        self._add(worker, {"delete": [[table, start_ms, end_ms] for table in tables]})
+        self._add({worker: {"delete": [[table, start_ms, end_ms] for table in tables]}})
 
     def discard(self, worker: str) -> None:
         with self._database.transaction() as connection:
@@ -104,10 +109,9 @@ class Spool:
         else:
             self.failure = ""
 
-    def _add(self, worker: str, item: object) -> None:
-        body = json.dumps(item, separators=(",", ":"), allow_nan=False)
-        with self._database.transaction() as connection:
-            connection.execute("INSERT INTO history_spool VALUES (NULL, ?, ?)", (worker, body))
+    def _add(self, items: Mapping[str, object]) -> None:
+        rows = [(worker, _encode(item)) for worker, item in items.items()]
+        self._database.write_rows("INSERT INTO history_spool (worker, body) VALUES {rows}", rows)
 
     def _trim(self) -> None:
         if self.backlog > MAX_ITEMS:
