@@ -55,14 +55,30 @@ def test_it_answers_as_the_route_does(site, number):
 
 
 def test_it_takes_plain_pushes_and_only_from_those_allowed(site, monkeypatch):
-    taken, push = [], shortcut.push_samples
-    monkeypatch.setattr(shortcut, "push_samples", lambda *a: taken.append(a[0]) or push(*a))
+    taken, answer = [], shortcut._answer
+    monkeypatch.setattr(shortcut, "_answer", lambda *a: taken.append(a[0]) or answer(*a))
     for worker in ("own", "other"):
         site.add_worker(worker)
     tied, lead = make_token(site, "device", worker="own"), make_token(site, "lead")
+    wrong = {"token": "never issued"}
     statuses = [
         post(site, worker, BODIES[0], headers=bearer(token))[0]
-        for worker, token in (("own", tied), ("other", tied), ("own", lead))
+        for worker, token in (("own", tied), ("other", tied), ("own", lead), ("own", wrong))
     ]
-    assert (statuses, taken) == ([200, 403, 403], ["own"])
+    assert (statuses, taken) == ([200, 403, 403, 401], [2])
     assert post(site, "nobody", BODIES[0])[0] == 404
+    entries = site.http.get("/audit").json()["entries"]
+    sent = [
+        each["action"] for each in entries if (each["kind"], each["role"]) == ("sent", "device")
+    ]
+    assert sent == ["POST /workers/{worker_id}/samples"]
+
+
+def test_it_shares_the_limit_with_the_route(tmp_path):
+    with passive(tmp_path, limits={"pushes_per_s": 0.001}) as site:
+        for worker, query in (("plain", ""), ("routed", "?quiet=false")):
+            site.add_worker(worker)
+            token = bearer(make_token(site, "device", worker=worker))
+            first = post(site, worker, BODIES[0], query, token)
+            later = [post(site, worker, BODIES[0], way, token) for way in ("", "?quiet=false")]
+            assert [status for status, *_ in (first, *later)] == [200, 429, 429]

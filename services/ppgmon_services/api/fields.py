@@ -11,11 +11,9 @@ _YEARS = range(1970, 2200)
 
 def _restore_plus(given: Any) -> Any:
     """An unescaped "+" in a query string arrives as a space."""
-    return (
-        re.sub(r"(?<=:\d\d)([.\d]*) (\d\d:\d\d)$", r"\1+\2", given)
-        if isinstance(given, str)
-        else given
-    )
+    if isinstance(given, str) and " " in given:
+        return re.sub(r"(?<=:\d\d)([.\d]*) (\d\d:\d\d)$", r"\1+\2", given)
+    return given
 
 
 def _within_years(moment: datetime) -> datetime:

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import Counter
 from collections.abc import Awaitable
+from itertools import chain
 
 from starlette import status
 from starlette.exceptions import HTTPException
@@ -21,6 +22,7 @@ MAX_HEAD_BYTES = 32 << 10
 MAX_ANONYMOUS_BODY_BYTES = 16 << 10
 MAX_BODY_BYTES = 1 << 20
 MAX_SOCKET_MESSAGE_BYTES = 1 << 20
+LIVE_PUSH_BYTES = 64 << 10
 MAX_BODIES_BYTES = 256 << 20
 """For all requests being answered together. A body the size of a live push is always let in."""
 BODY_STALL_S = 60
@@ -31,45 +33,60 @@ LIVE_MESSAGES_PER_S = 20
 BURST_S = 10
 """A caller who was quiet may use this many seconds of their rate at once."""
 
-_LIVE_PUSH_BYTES = 64 << 10
 _LARGER_BODIES = {"samples": (Right.INGEST, 96 << 20), "roster": (Right.OPERATE, 8 << 20)}
 
 
-class RateLimit:
+class Allowance:
     """Counts for each token or session; for a caller with neither, for each address."""
 
-    def __init__(self, app: ASGIApp, limits: Limits) -> None:
-        self._app, self._limits = app, limits
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
         self._pushes = _buckets(limits.pushes_per_s)
         self._requests = _buckets(limits.requests_per_s)
         self._open: Counter[str] = Counter()
+
+    def enter(self, scope: Scope, *, pushing: bool) -> ASGIApp | None:
+        """Give the refusal, or count the request as open until ``leave``."""
+        key = _caller_key(scope)
+        buckets, what = (self._pushes, "pushes") if pushing else (self._requests, "requests")
+        if wait_s := buckets.take(key, time.monotonic()):
+            detail = f"over the limit of {buckets.per_s:g} {what} a second; slow down"
+            return too_frequent(detail, wait_s)
+        if self._open[key] >= self.limits.open_connections:
+            detail = f"over the limit of {self.limits.open_connections} open requests and sockets"
+            return too_frequent(detail, 1)
+        self._open[key] += 1
+        return None
+
+    def leave(self, scope: Scope) -> None:
+        key = _caller_key(scope)
+        self._open[key] -= 1
+        if not self._open[key]:
+            del self._open[key]
+
+
+class RateLimit:
+    def __init__(self, app: ASGIApp, allowance: Allowance) -> None:
+        self._app, self._allowance = app, allowance
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
         principal = scope.get("principal")
-        key = principal.key if principal else address_of(HTTPConnection(scope))
         pushing = principal and principal.has(Right.INGEST) and _last_segment(scope) == "samples"
-        buckets, what = (self._pushes, "pushes") if pushing else (self._requests, "requests")
-        if wait_s := buckets.take(key, time.monotonic()):
-            detail = f"over the limit of {buckets.per_s:g} {what} a second; slow down"
-            return await too_frequent(detail, wait_s)(scope, receive, send)
-        if self._open[key] >= self._limits.open_connections:
-            detail = f"over the limit of {self._limits.open_connections} open requests and sockets"
-            return await too_frequent(detail, 1)(scope, receive, send)
-        self._open[key] += 1
+        if refusal := self._allowance.enter(scope, pushing=bool(pushing)):
+            return await refusal(scope, receive, send)
         try:
             await (self._socket if scope["type"] == "websocket" else self._app)(
                 scope, receive, send
             )
         finally:
-            self._open[key] -= 1
-            if not self._open[key]:
-                del self._open[key]
+            self._allowance.leave(scope)
 
     def _socket(self, scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
         viewing = scope["path"] == f"{PREFIX}/live"
-        messages = _buckets(LIVE_MESSAGES_PER_S if viewing else self._limits.pushes_per_s)
+        per_s = LIVE_MESSAGES_PER_S if viewing else self._allowance.limits.pushes_per_s
+        messages = _buckets(per_s)
         flooded = asyncio.Event()
 
         async def counted() -> Message:
@@ -95,7 +112,7 @@ class BodyLimit:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        if _head_bytes(scope) > MAX_HEAD_BYTES:
+        if head_too_large(scope):
             detail = f"the address and headers are over the limit of {_size(MAX_HEAD_BYTES)}"
             return await problem(431, detail)(scope, receive, send)
         limit = _body_limit(scope)
@@ -108,13 +125,13 @@ class BodyLimit:
             nonlocal received, more
             if not more:  # the route only waits to hear that the client has gone
                 return await receive()
-            message = await (receive() if BODY_ARRIVED in scope else _unless_stalled(receive))
+            message = await unless_stalled(scope, receive)
             size, more = len(message.get("body", b"")), message.get("more_body", False)
             received += size
             self._held_bytes += size
             if received > limit:
                 raise HTTPException(413, too_large)
-            if received > _LIVE_PUSH_BYTES and self._held_bytes > MAX_BODIES_BYTES:
+            if received > LIVE_PUSH_BYTES and self._held_bytes > MAX_BODIES_BYTES:
                 raise HTTPException(503, "too many large requests at once; send it again shortly")
             return message
 
@@ -124,12 +141,19 @@ class BodyLimit:
             self._held_bytes -= received
 
 
-async def _unless_stalled(receive: Receive) -> Message:
+async def unless_stalled(scope: Scope, receive: Receive) -> Message:
+    if BODY_ARRIVED in scope:
+        return await receive()
     try:
         async with asyncio.timeout(BODY_STALL_S):
             return await receive()
     except TimeoutError:
         raise HTTPException(408, f"no more of the body came for {BODY_STALL_S} s") from None
+
+
+def head_too_large(scope: Scope) -> bool:
+    headers = sum(map(len, chain.from_iterable(scope["headers"])))
+    return len(scope["path"]) + len(scope["query_string"]) + headers > MAX_HEAD_BYTES
 
 
 def _buckets(per_s: float) -> Buckets:
@@ -140,9 +164,9 @@ def _last_segment(scope: Scope) -> str:
     return str(scope["path"].rpartition("/")[2])
 
 
-def _head_bytes(scope: Scope) -> int:
-    headers = sum(len(name) + len(value) for name, value in scope["headers"])
-    return len(scope["path"]) + len(scope["query_string"]) + headers
+def _caller_key(scope: Scope) -> str:
+    principal = scope.get("principal")
+    return principal.key if principal else address_of(HTTPConnection(scope))
 
 
 def _body_limit(scope: Scope) -> int:

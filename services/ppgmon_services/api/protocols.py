@@ -1,12 +1,16 @@
-"""uvicorn's quick HTTP protocol, with bounded headers and fewer system calls."""
+"""uvicorn's quick protocols, with bounded headers and fewer calls for each message."""
 
 import asyncio
 from typing import Any, cast
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.protocol import State
 
 from ppgmon_services.api.limits import BODY_ARRIVED, MAX_HEAD_BYTES
 
+TEXTS_BEFORE = "texts_before"
+"""In a ``websocket.send``: text messages to go out ahead of it, in the same write."""
 _MOST_HELD_BYTES = 64 << 10
 
 
@@ -36,11 +40,20 @@ class Http(HttpToolsProtocol):
         super().on_message_complete()
 
 
-class _Gathering:
-    """A transport that holds small writes until the event loop next comes round.
+class Sockets(WebSocketsSansIOProtocol):
+    """Ten screens on 500 workers take 6,000 messages a second: too many to send one by one."""
 
-    A websocket inherits it, and ten screens on 500 workers take 6,000 messages a second.
-    """
+    async def send(self, message: Any) -> None:
+        if texts := message.get(TEXTS_BEFORE):
+            await self.writable.wait()
+            if self.conn.state is State.OPEN:  # otherwise the send below says that it is closed
+                for text in texts:
+                    self.conn.send_text(text.encode())
+        await super().send(message)
+
+
+class _Gathering:
+    """A transport that holds small writes until the event loop next comes round."""
 
     def __init__(self, transport: asyncio.Transport) -> None:
         self._transport = transport

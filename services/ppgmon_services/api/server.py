@@ -10,9 +10,13 @@ import uvicorn
 from ppgmon.errors import InputError
 from ppgmon_services.api.app import create_app
 from ppgmon_services.api.limits import MAX_SOCKET_MESSAGE_BYTES
-from ppgmon_services.api.protocols import Http
+from ppgmon_services.api.protocols import Http, Sockets
+from ppgmon_services.config.settings import Settings
 from ppgmon_services.service import Service
+from ppgmon_services.storage.folder import DataFolder
 
+# Longer than clients and proxies keep an idle connection, or a push could meet it closing.
+_KEEP_ALIVE_S = 130
 _ANY_HOST = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -33,9 +37,10 @@ class Server(uvicorn.Server):
                 access_log=False,
                 server_header=False,
                 http=Http,
-                ws="websockets-sansio",
+                ws=Sockets,
                 ws_max_size=MAX_SOCKET_MESSAGE_BYTES,
                 ws_per_message_deflate=False,
+                timeout_keep_alive=_KEEP_ALIVE_S,
                 timeout_graceful_shutdown=3,
             )
         )
@@ -69,6 +74,12 @@ def serving_in_thread(service: Service) -> Iterator[str]:
     finally:
         server.should_exit = True
         thread.join()
+
+
+def check_port(settings: Settings) -> None:
+    """Before a first start makes its data folder, so that a refused one leaves nothing behind."""
+    if not DataFolder(settings.data_dir).state.exists():
+        _bind(settings.host, settings.port).close()
 
 
 def _bind(host: str, port: int) -> socket.socket:

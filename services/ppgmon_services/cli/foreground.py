@@ -17,7 +17,8 @@ log = logging.getLogger(__name__)
 
 _TICKS_A_LOOK = 10  # the server ticks ten times a second
 # A crew's open requests are many objects and no garbage, so collection goes mostly by time.
-_COLLECT_AFTER_OBJECTS, _TICKS_A_COLLECTION = 200_000, 300
+_COLLECT_AFTER_OBJECTS, _TICKS_A_COLLECTION = 200_000, 100
+_TICKS_A_FULL_COLLECTION = 6000  # with 500 workers it stops every thread for a fifth of a second
 
 
 class _Foreground(Server):
@@ -27,7 +28,7 @@ class _Foreground(Server):
 
     async def on_tick(self, counter: int) -> bool:
         if counter % _TICKS_A_COLLECTION == 0:
-            gc.collect()
+            gc.collect(1 if counter % _TICKS_A_FULL_COLLECTION else 2)
         restore = counter % _TICKS_A_LOOK == 0 and self._service.folder.restore_waits
         return await super().on_tick(counter) or restore
 

@@ -38,14 +38,16 @@ def check_frame(frame: Frame, now_s: float) -> None:
 
 def _check_values(frame: Frame) -> None:
     low, high = _VALUE_RANGES[frame.kind]
-    outside = (frame.values < low) | (frame.values > high)
-    if frame.kind is Kind.INTERVAL_MS:
-        outside |= np.isnan(frame.values)  # a gap of unknown length would misdate the rest
-    if outside.any():
-        index = int(outside.argmax())
-        raise InputError(
-            f"value {index} is {frame.values[index]:g}; {frame.kind} runs from {low:g} to {high:g}"
-        )
+    values = frame.values
+    # A beat interval is never missing: a gap of unknown length would misdate the rest.
+    may_lack = frame.kind is not Kind.INTERVAL_MS
+    if not low <= values[values.argmin()] <= values[values.argmax()] <= high:  # or one is NaN
+        outside = (values < low) | (values > high) | (np.isnan(values) & (not may_lack))
+        if outside.any():
+            index = int(outside.argmax())
+            raise InputError(
+                f"value {index} is {values[index]:g}; {frame.kind} runs from {low:g} to {high:g}"
+            )
     if frame.acc_g is not None:
         if frame.kind is not Kind.PPG:
             raise InputError("acc_g goes only with kind ppg")

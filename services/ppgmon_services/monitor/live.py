@@ -13,10 +13,7 @@ View: TypeAlias = Callable[[LiveMessage], LiveMessage | None]
 """What one client may see of a message: itself, a reduced copy, or nothing."""
 
 MAX_BACKLOG_BYTES = 4 << 20
-
-
-def _encode(message: LiveMessage) -> str:
-    return json.dumps(message, separators=(",", ":"), allow_nan=False)
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
 class Subscription:

@@ -14,6 +14,7 @@ from ppgmon_services.access.policy import Right
 from ppgmon_services.access.views import view
 from ppgmon_services.api.depends import TheService, Viewer
 from ppgmon_services.api.fields import Body
+from ppgmon_services.api.protocols import TEXTS_BEFORE
 from ppgmon_services.api.sockets import CLOSE_WAIT_S, Ending
 from ppgmon_services.api.trail import event_of
 from ppgmon_services.errors import first_fault
@@ -67,11 +68,8 @@ async def live(
 async def _send(socket: WebSocket, client: Subscription, *, batch: bool) -> Ending:
     while True:
         texts = await client.take()
-        if batch:
-            await socket.send_text(f"[{','.join(texts)}]")
-        else:
-            for text in texts:
-                await socket.send_text(text)
+        *before, last = [f"[{','.join(texts)}]"] if batch else texts
+        await socket.send({"type": "websocket.send", "text": last, TEXTS_BEFORE: before})
         await asyncio.sleep(_GATHER_S)
 
 
