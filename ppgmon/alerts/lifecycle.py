@@ -5,6 +5,7 @@ unacknowledged. Each step takes an alert and gives the next, with the notices to
 
     step         when                                      notice
     announce     new, or more severe than announced        alert.raised
+                 ... but over before anyone heard          alert.raised, then alert.cleared
                  ... but muted                             none, until the mute runs out
                  ... but from imported data                none
     tick         critical, active, unanswered, not muted   alert.repeated, then alert.escalated
@@ -95,7 +96,11 @@ def announce(alert: Alert, now_s: float, mute: Mute | None = None) -> Step:
     if alert.announced is not None:
         alert = _unanswered(alert)
     alert = replace(alert, announced=alert.severity, announced_s=now_s, reminded_s=now_s)
-    return _notice(alert, "alert.raised", alert.raised_s)
+    alert, raised = _notice(alert, "alert.raised", alert.raised_s)
+    if alert.cleared_s is None:
+        return alert, raised
+    alert, cleared = _notice(alert, "alert.cleared", alert.cleared_s)
+    return alert, raised + cleared
 
 
 def reopen(alert: Alert) -> Alert:

@@ -32,15 +32,17 @@ def test_a_pushed_dose_reaches_the_socket_and_a_signed_webhook(tmp_path):
         day = ok(site.http.get("/workers/w1/exposure", params={"day": iso(start_s)[:10]}))
         assert (day["niosh"], day["measured_s"]) == ({"dose_percent": 100, "twa_dba": 85}, 900)
         (alert,) = ok(site.http.get("/alerts", params={"worker": "w1"}))["alerts"]
-        assert next_message(socket, "alert", worker="w1")["id"] == alert["id"]
+        for event in ("alert.raised", "alert.cleared"):
+            assert next_message(socket, "alert", event=event)["id"] == alert["id"]
 
         ok(site.http.post(f"/alerts/{alert['id']}/acknowledge", json={"note": "Told them"}))
-        eventually(lambda: len(requests) == 2)
-        raised, answered = (
+        eventually(lambda: len(requests) == 3)
+        raised, cleared, answered = (
             Webhook(added["secret"]).verify(r["body"], r["headers"]) for r in requests
         )
         assert (raised["type"], raised["timestamp"]) == ("alert.raised", alert["raised_at"])
         assert raised["data"] | {"physiology": None} == alert
+        assert (cleared["type"], cleared["timestamp"]) == ("alert.cleared", alert["cleared_at"])
         assert (answered["type"], answered["data"]["note"]) == ("alert.acknowledged", "Told them")
 
         listed = site.http.get("/receivers").text
@@ -60,6 +62,7 @@ def test_strain_from_a_waveform_through_the_engine(site, kinds):
     frames += person.advance(360)
     for frame in (frame for kind in kinds for frame in frames if frame.kind is kind):
         ok(site.push(name, frame.kind, frame.start_s, frame.rate_hz, frame.values))
+    assert site.service.settle(name, 120)
     alerts = ok(site.http.get("/alerts", params={"worker": name}))["alerts"]
     assert [(alert["rule"], alert["late"]) for alert in alerts] == [("noise_strain", True)]
     assert alerts[0]["physiology"]["value"] >= 2
@@ -67,6 +70,19 @@ def test_strain_from_a_waveform_through_the_engine(site, kinds):
     assert ok(site.http.delete(f"/workers/{name}/baseline"))["state"] == "learning"
     taken = site.http.post(f"/workers/{name}/baseline")
     assert ok(taken)["state"] == "taking"
+
+
+@pytest.mark.parametrize("rate_hz", [4, 1, 0.7, 0.1, 1 / 60])
+def test_a_devices_own_heart_rate_alerts_after_three_minutes_at_any_pace(site, rate_hz):
+    name, start_s = f"pace-{round(60 * rate_hz)}", NOON_S - 3600
+    site.add_worker(name)
+    rates_bpm = [170] * round(300 * rate_hz) + [80] * round(120 * rate_hz)
+    ok(site.push(name, "heart_rate_bpm", start_s, rate_hz, rates_bpm))
+    assert site.service.settle(name, 120)
+    (alert,) = site.service.safety.alerts.search(worker_id=name)
+    assert alert.rule == "heart_rate_high"
+    # Evidence is kept in whole seconds.
+    assert (alert.raised_s - start_s, alert.cleared_s - start_s) == pytest.approx((180, 360), abs=1)
 
 
 def test_a_day_set_up_over_rest_and_its_report(site):

@@ -99,7 +99,28 @@ def test_a_past_day_is_listed_and_delivered_late_beside_today(bench):
         ("critical", False),
         ("warning", True),
     ]
-    assert [message["data"]["late"] for message in bench.sent()] == [False, True, True]
+    assert [(m["type"][6:], m["data"]["late"]) for m in bench.sent()] == [
+        ("raised", False),
+        *[("raised", True), ("cleared", True)] * 2,
+    ]
+
+
+def test_late_levels_after_a_night_switched_off_do_not_swallow_the_all_clear(bench):
+    bench.feed(noise(NOON_S - 500, 500, 100))
+    bench.clock.now_s += 20 * HOUR
+    bench.crash()
+    bench.feed(noise(MORNING_S, 100, 100))
+    assert bench.told() == ["raised noise_dose warning", "cleared noise_dose warning"]
+
+
+def test_a_meter_that_runs_ahead_does_not_end_the_day_early(bench):
+    bench.clock.now_s = end_s = MIDNIGHT_S + 24 * HOUR - 20
+    bench.feed(noise(end_s - 600, 500, 100), noise(end_s + 20, 10, 90))
+    bench.feed(noise(end_s + 30, 10, 90))
+    bench.feed(noise(end_s - 10, 10, 90))
+    assert bench.told() == ["raised noise_dose warning"]
+    bench.wait(20)
+    assert bench.told()[1:] == ["cleared noise_dose warning"]
 
 
 def test_the_alert_ends_with_the_working_day_and_the_next_has_its_own(bench):

@@ -163,7 +163,10 @@ class AlertBook(Part):
                 self._open.pop(key, None)
                 if alert.active:
                     self._open[key] = alert
-            self._publish(alert, notices[-1].event if notices else None)
+            for notice in notices:
+                self._publish(alert, notice.event)
+            if not notices:
+                self._publish(alert)
         return alert
 
     def acknowledge(self, alert_id: str, by: str, note: str = "") -> Alert:

@@ -36,8 +36,12 @@ class DoseAlerts:
         rule = self._rules.rule(day.worker_id, DOSE, now_s)
         reached = self._limit_reached(rule, dose_percent) if rule.enabled else None
         alert = self._alerts.open(day.worker_id, DOSE)
-        if alert and alert.key_s < day.start_s:
-            self._alerts.apply(lifecycle.clear(alert, self._end_s(alert.key_s)))
+        if alert:
+            # A meter's clock may be a little ahead, and reach a limit before its day has begun.
+            end_s = self._end_s(alert.key_s)
+            if now_s >= end_s or (reached and day.start_s >= end_s):
+                self._alerts.apply(lifecycle.clear(alert, end_s))
+                alert = None
         if alert is None or alert.key_s != day.start_s:
             alert_id = lifecycle.alert_id(day.worker_id, DOSE, day.start_s)
             alert = self._alerts.find(alert_id) if reached else None

@@ -101,12 +101,11 @@ class Watch(Part):
         return []
 
     def _pulse_runs(self, results: Results) -> Iterator[tuple[str, Run]]:
+        rates = list(_heart_rates(results))
         for name in ("heart_rate_high", "heart_rate_low"):
             rule = self._rules.rule(results.owner, name, results.end_s)
-            for row in results.vitals:
-                if isinstance(rate_bpm := row.values.get("heart_rate_bpm"), int | float):
-                    end_s = whole_s(row.t_s)
-                    yield name, run_of(end_s - 1, end_s, rule.verdict(rate_bpm), rate_bpm)
+            for start_s, end_s, rate_bpm in rates:
+                yield name, run_of(start_s, end_s, rule.verdict(rate_bpm), rate_bpm)
         for window in results.windows:
             if (verdict := rhythm_verdict(window.values)) is not None:
                 end_s = whole_s(window.t_s)
@@ -181,6 +180,16 @@ def whole_s(time_s: float) -> int:
 def run_of(start_s: int, end_s: int, verdict: Verdict, value: float | None) -> Run:
     kept = verdict is Verdict.BREACH and value is not None
     return Run(start_s, end_s, verdict, round(value or 0, 1) if kept else None)
+
+
+def _heart_rates(results: Results) -> Iterator[tuple[int, int, float]]:
+    """Each rate with the seconds it stands for: a device may report only once a minute."""
+    start_s = whole_s(results.start_s)
+    for row in results.vitals:
+        end_s = whole_s(row.t_s)
+        if isinstance(rate_bpm := row.values.get("heart_rate_bpm"), int | float):
+            yield min(start_s, end_s - 1), end_s, rate_bpm
+        start_s = end_s
 
 
 def _only_more_calm(rule: Rule, saved: Run | None, last: Run) -> bool:

@@ -131,9 +131,9 @@ def report(
 
 def catch_up(service: Service, worker_id: str | None) -> None:
     """Wait until all that was accepted for a worker, or for everyone, is counted."""
-    # A zone's meter may feed the worker's day too.
-    alone = worker_id is not None and not service.safety.assignments.has_any(worker_id)
-    service.settle(worker_id if alone else None)
+    service.settle(worker_id)
+    if worker_id is not None and service.safety.assignments.has_any(worker_id):
+        service.settle()  # a zone's meter may feed the worker's day too
     service.safety.gatherer.flush(worker_id)
 
 
