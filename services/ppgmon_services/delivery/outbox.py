@@ -21,7 +21,8 @@ log = logging.getLogger(__name__)
 
 MAX_PENDING = 10_000
 """For each receiver. Beyond this the oldest are dropped, and stay in the log as dropped."""
-FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 60.0
+FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 20.0
+"""The longest pause is also how long an alert can wait for a receiver that is back."""
 LOG_KEPT_S = 90 * DAY_S
 # After this many failures a message lets those of other alerts try: it may be the one at fault.
 _TURN_ATTEMPTS = 5
