@@ -78,6 +78,14 @@ def test_there_is_no_default_password_and_secrets_are_made_once(checkout, tmp_pa
     assert set(checkout.services()) == {"ppgmon", "influxdb"}
 
 
+def test_it_starts_for_a_user_whose_own_group_is_the_serial_ports(checkout):
+    for name, says in {"id": "20", "getent": "dialout:x:20:"}.items():
+        (checkout.path / name).write_text(f"#!/bin/sh\necho {says}")
+        (checkout.path / name).chmod(0o755)
+    checkout.up()
+    assert "20" in checkout.services()["ppgmon"]["group_add"]
+
+
 def test_every_service_is_fit_to_run_unattended(checkout):
     checkout.up("--grafana", "--tls", "shed.local")
     services = checkout.services()
