@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from ppgmon import EngineSettings
 from tests.support.faults import (
     FS_HZ,
     Box,
@@ -26,6 +27,8 @@ from tests.support.service import eventually
 MB = 1_000_000
 SIZE_BYTES, LOW_MB = 64 * MB, 12
 START_S = yesterday_s()
+# Of 1,200 s of pulse, in frames of 10 s, those that a restart would not read again.
+SPARE_FRAMES = (1200 - EngineSettings().memory_s - EngineSettings().hop_s) // 10 - 1
 
 
 class SmallDisk:
@@ -85,6 +88,8 @@ def test_waveform_goes_first_and_doses_and_alerts_go_on(tmp_path, disk):
 
         disk.fill(leave_bytes=0)
         eventually(lambda: not (box.data_dir / "reserve").exists())
+        # Only when all that can go has gone, and is counted, does the free space stand still.
+        eventually(lambda: box.status()["disk"]["dropped_frames"] >= SPARE_FRAMES)
         disk.fill(leave_bytes=2 * MB)
         refused = box.push("w1", "ppg", START_S + 1200, FS_HZ, ppg[len(still) :])
         assert refused.status_code == 503 and "disk is nearly full" in refused.json()["detail"]

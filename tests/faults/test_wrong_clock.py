@@ -98,8 +98,12 @@ def test_a_leap_of_months_and_back_deletes_nothing_and_watching_goes_on(box, off
     eventually(lambda: next_level_s(box) < time.time() + 30)
     assert box.push("w1", "ppg", start_s, FS_HZ, ppg).json() == {"accepted": 0}
     assert box.seconds_held("w1", start_s)[:30] == list(range(1, 31))
-    worker = box.http.get("/workers/w1").json()
-    assert worker["duty"] == "on" and unix_s(worker["shift_start"]) <= time.time()
+
+    def back_on_shift():
+        worker = box.http.get("/workers/w1").json()
+        return worker["duty"] == "on" and unix_s(worker["shift_start"]) <= time.time()
+
+    eventually(back_on_shift)
     with box.live() as websocket:
         websocket.send('{"type": "subscribe", "waveforms": ["w1"]}')
         next_message(websocket, "heartbeat")

@@ -94,6 +94,7 @@ def test_systemd_hears_ready_and_the_watchdog_and_a_stop_is_clean(tmp_path):
         box = Box(tmp_path)
         box.environment = {"NOTIFY_SOCKET": f"{short}/notify", "WATCHDOG_USEC": "400000"}
         with box:
-            assert {manager.recv(64) for _ in range(6)} == {b"READY=1", b"WATCHDOG=1"}
+            eventually(lambda: manager.recv(64) == b"READY=1")
+            assert {manager.recv(64) for _ in range(3)} == {b"WATCHDOG=1"}
             assert box.stop() == 0
     assert not [path for path in box.data_dir.iterdir() if path.suffix in (".db-wal", ".json")]

@@ -168,14 +168,15 @@ def usage_within(folder, size_bytes):
     return SimpleNamespace(total=size_bytes, used=used, free=max(size_bytes - used, 0))
 
 
-def with_troubled_engine(delay_s):
-    """It raises on the value POISON, and takes a shared number of seconds over each frame."""
+def with_troubled_engine(held):
+    """It raises on the value POISON, and stands still while a shared number is not zero."""
     from ppgmon import Engine
 
     feed = Engine.feed
 
     def troubled(self, samples, acc_g=None):
-        time.sleep(delay_s.value)
+        while held.value:
+            time.sleep(0.02)
         if POISON in samples:
             raise ValueError(f"cannot take {POISON}")
         return feed(self, samples, acc_g)

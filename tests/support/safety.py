@@ -105,7 +105,9 @@ def receiver(answer=lambda request: (200, {})):
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            body = self.rfile.read(int(self.headers["content-length"]))
+            size = int(self.headers.get("content-length", 0))
+            if len(body := self.rfile.read(size)) < max(size, 1):
+                return  # the sender was killed or stopped in mid-request
             request = {"path": self.path, "headers": dict(self.headers), "body": body}
             status, headers = answer(request)
             requests.append(request | {"status": status})
