@@ -120,8 +120,8 @@ def test_a_client_that_stops_reading_is_dropped_while_others_go_on(site):
     live = site.service.live
     with site.live(sock=stalled, max_queue=1, close_timeout=0), site.live() as reader:
         eventually(lambda: live.clients == 2)
-        for number in range(300):
-            live.publish({"type": "vitals", "worker": "w1", "n": number, "fill": "x" * 100_000})
+        for number in range(60):
+            live.publish({"type": "vitals", "worker": "w1", "n": number, "fill": "x" * 500_000})
             next_message(reader, "vitals", n=number)
         eventually(lambda: live.dropped_clients == 1)
         assert live.clients == 1

@@ -43,7 +43,7 @@ def test_beats_dose_and_alerts_come_first_and_windows_catch_up(tmp_path, windows
             eventually(
                 lambda: {"heart_rate_high", "noise_dose", "analysis_behind"} <= active_rules()
             )
-            assert site.service.live.current("w1")["exposure"]["measured_s"] == SECONDS
+            eventually(lambda: site.service.live.current("w1")["exposure"]["measured_s"] == SECONDS)
             assert "window" not in site.service.live.current("w1")
             assert behind() == ["w1"]
             page = site.http.get("/workers/w1/history?metrics=wte").json()

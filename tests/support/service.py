@@ -1,12 +1,13 @@
 """A real service on a free loopback port: in this process, or as `ppgmon serve`."""
 
+import itertools
 import json
 import os
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -34,10 +35,23 @@ def iso(time_s):
     return datetime.fromtimestamp(time_s, UTC).isoformat()
 
 
+def _own_ports():
+    """Below those that the kernel gives to outgoing connections, and each test runner its own."""
+    runner = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    runners = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
+    ports = range(12_000 + runner, 32_000, runners)
+    return itertools.islice(itertools.cycle(ports), os.getpid() * 997 % len(ports), None)
+
+
+_PORTS = _own_ports()
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """One that stays free while its server starts, or is down for a restart."""
+    while True:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", next(_PORTS)))
+            return probe.getsockname()[1]
 
 
 def eventually(condition, timeout_s=30):
