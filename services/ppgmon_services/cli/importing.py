@@ -26,7 +26,6 @@ from ppgmon_services.times import DAY_S, rfc3339
 _LONG_RECORDING_S = 1200
 _PIECE_VALUES = 30_000
 _POLL_S = 0.2
-_STILL_WORKING = re.compile("being analysed|catching up")  # as against a store that is down
 
 
 def start_time_s(
@@ -91,10 +90,8 @@ class Importer:
         query = {"metrics": "heart_rate_bpm", "start": rfc3339(start_s), "limit": "1"}
         while True:
             page = self._client.get(f"{self._path}/history", params=query).json()
-            if page["complete"]:
-                return None
-            if not _STILL_WORKING.search(page["incomplete_reason"]):
-                return str(page["incomplete_reason"])
+            if not page["catching_up"]:
+                return None if page["complete"] else str(page["incomplete_reason"])
             time.sleep(_POLL_S)
 
 

@@ -4,13 +4,14 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any
 
 from ppgmon.errors import InputError
 from ppgmon.measures import MEASURES
 from ppgmon_services.storage.history.store import (
+    BLOCK_MS,
     NOISE_ENERGY,
     TABLES,
     WITHHELD,
@@ -18,12 +19,18 @@ from ppgmon_services.storage.history.store import (
     Summary,
 )
 
+_ALWAYS_EXACT_MS = 30 * 60_000  # rounding a shorter step would change it by too much
+_READ_EXACTLY_MS = 36 * 3_600_000  # this much data is quick to read without the sums
+_MOST_STEPS = 50_000
+
 
 @dataclass(frozen=True, slots=True)
 class Page:
     points: list[tuple[int, dict[str, Any]]]
     next_ms: int | None
     """Where the next page starts, if there is one."""
+    every_ms: int | None = None
+    """The step that was used."""
 
 
 def by_table(metrics: Sequence[str]) -> dict[str, list[str]]:
@@ -65,11 +72,33 @@ def thinned(
     every_ms: int,
     limit: int,
 ) -> Page:
-    """Means, except: noise by energy, the highest dose, and the last of a text."""
+    """Means, except: noise by energy, the highest dose, and the last of a text.
+
+    Over much data a long step is rounded up to whole blocks, whose sums are kept. Ask for the
+    next page at the step that this one states.
+    """
+    if every_ms > _ALWAYS_EXACT_MS and every_ms % BLOCK_MS:
+        rounded_ms = math.ceil(every_ms / BLOCK_MS) * BLOCK_MS
+        whole = _in_steps(store, worker, metrics, start_ms, end_ms, rounded_ms, _MOST_STEPS)
+        if len(whole.points) * rounded_ms > _READ_EXACTLY_MS or whole.next_ms:
+            next_ms = whole.points[limit][0] if len(whole.points) > limit else whole.next_ms
+            return replace(whole, points=whole.points[:limit], next_ms=next_ms)
+    return _in_steps(store, worker, metrics, start_ms, end_ms, every_ms, limit)
+
+
+def _in_steps(
+    store: Store,
+    worker: str,
+    metrics: Sequence[str],
+    start_ms: int,
+    end_ms: int,
+    every_ms: int,
+    limit: int,
+) -> Page:
     if (end_ms - start_ms) // every_ms >= limit:  # do not page through empty years
         first = stored(store, worker, metrics, start_ms, end_ms, 1).points
         if not first:
-            return Page([], None)
+            return Page([], None, every_ms)
         start_ms = first[0][0]
     stop_ms = start_ms - start_ms % every_ms + limit * every_ms
     points: dict[int, dict[str, Any]] = defaultdict(lambda: dict.fromkeys(metrics))
@@ -81,7 +110,7 @@ def thinned(
                 values["noise_dba"] = 10 * math.log10(float(energy))
             points[time_ms].update(values)
     more = stop_ms <= end_ms and stored(store, worker, metrics, stop_ms, end_ms, 1).points
-    return Page(sorted(points.items()), stop_ms if more else None)
+    return Page(sorted(points.items()), stop_ms if more else None, every_ms)
 
 
 def counts(
