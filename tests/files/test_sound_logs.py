@@ -32,7 +32,7 @@ def assert_held_for(log, levels, spans_s):
         ("LAeq_dt", "LAeq,LZeq_dt"),
         ("Leq (dBA)", "Leq (dBC),Lmax (dBA),L10 (dBA)"),
         ("Leq-A", "Leq-C,Leq-Z"),
-        ("LAeq 1min", "LAS,LAF,Lavg,TWA,Dose %"),
+        ("LAeq 1s", "LAS,LAF,Lavg,TWA,Dose %"),
         ("LAeq10s", "LAeq cumulative,LAeq 125 Hz"),
         ("LAS", "LASmax,LCS"),
         ("dB(A)", "dB(C),Temperature"),

@@ -7,18 +7,18 @@ import numpy as np
 
 from ppgmon.errors import InputError
 from ppgmon.records import Floats
-from ppgmon_drivers.files.clock import COUNTER_WORDS, TIME_WORDS, is_counter
-from ppgmon_drivers.files.columns import Column, listed, the_only
+from ppgmon_drivers.files.clock import is_counter
+from ppgmon_drivers.files.columns import COUNTER_WORDS, TIME_WORDS, Column, listed, the_only
 
 _PULSE = re.compile(r"ppg|pleth|bvp|pulse ?wave")
-_OPTICAL_WORDS = "ir infrared red green led optical"
+_OPTICAL_WORDS = "ir infrared red green grn led optical"
 _VAGUE_WORDS = "pulse puls wave waveform signal sig value values raw adc sensor amplitude data hr"
 _INTERVAL_WORDS = "rr rri rrs ibi ibis nn nni ppi pp bbi interval intervals"
 _ACC_WORDS = "acc accel acceleration accelerometer xyz accx accy accz ax ay az"
 _OTHER_WORDS = (
     "ecg ekg eeg emg eda gsr resp rip temp temperature gyro gyr mag battery spo sao bpm rate to "
     "ambient quality sqi label event marker flag status valid peak peaks onset subject abp "
-    "pressure db dba fs hz "
+    "pressure db dba fs "
 )
 _DERIVED_WORDS = (
     "filtered filt clean cleaned smooth smoothed normalized normalised norm lpf hpf bpf"
@@ -32,6 +32,8 @@ def pulse_rank(column: Column) -> int:
     others = f"{_OTHER_WORDS} {_INTERVAL_WORDS} {_ACC_WORDS} {TIME_WORDS}"
     if column.stamp or column.has(others) or column.unit.lower().strip("[]") == "bpm":
         return -1
+    if column.has("hz") and not re.search(r"\d ?hz", column.name, re.I):
+        return -1  # a frequency, where "PPG (100 Hz)" is a wave
     if _PULSE.search(" ".join(sorted(column.words))) or column.words >= {"pulse", "wave"}:
         return 1 if column.has("hr") else 3
     if column.has(_OPTICAL_WORDS):
@@ -76,7 +78,7 @@ def choose_intervals(columns: Sequence[Column]) -> Column | None:
     if any(pulse_rank(column) >= 2 for column in columns):
         return None
     found = [c for c in columns if is_interval(c) and len(c.finite)]
-    found = [c for c in found if not c.has(TIME_WORDS + " error")] or found
+    found = [c for c in found if not c.has(TIME_WORDS + " error conf confidence")] or found
     return the_only(found, "the beat intervals") if found else None
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ppgmon.errors import InputError
 from ppgmon.records import Floats
-from ppgmon_drivers.files.columns import Column
+from ppgmon_drivers.files.columns import COUNTER_WORDS, TIME_WORDS, Column
 from ppgmon_drivers.files.dates import DAY_S, DateParser, is_spreadsheet_day, parse_moment, to_utc
 from ppgmon_drivers.files.delimited import CellCheck, Delimited
 from ppgmon_drivers.files.dialects import EPOCH_S
@@ -21,21 +21,19 @@ from ppgmon_drivers.files.timeline import steps_outside, typical_step
 
 MAX_ROWS = 50_000_000
 _LONGEST_SPAN_S = 1e10
-TIME_WORDS = (
-    "time times timestamp timestamps timer t ts datetime date elapsed epoch unix utc clock stamp "
-    "sec secs second seconds millis milliseconds micros zeit uhrzeit temps tiempo tempo tijd"
-)
-COUNTER_WORDS = "index idx n nr no num number seq nseq sequence count counter row id frame unnamed"
 _UNIT_WORDS = {
     "ns": "ns nsec nanos nanosecond nanoseconds",
-    "us": "us μs usec micros microsecond microseconds",
-    "ms": "ms msec msecs millis millisecond milliseconds",
+    "us": "us μs usec micros microsec microsecond microseconds",
+    "ms": "ms msec msecs millis millisec millisecond milliseconds",
     "s": "s sec secs second seconds",
     "min": "min mins minute minutes",
     "h": "h hour hours",
 }
 _DATE_LINE = re.compile(r"\W*(?:start )?date[\s:=,;\"]+([\w./ -]+?)[\s,;\"]*", re.I)
 _SPREADSHEET_1970_S = 25_569 * DAY_S
+_TALLY_WORDS = COUNTER_WORDS + " sample samples packet tick ticks"  # they climb, in no unit of time
+_FINEST_STEP_S = 5e-5  # no file that is read has rows closer than this
+_WRAPS_AT = (2**16, 2**32)  # as a microcontroller's millis() and micros() do
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +69,7 @@ def _runs_one_way(column: Column) -> bool:
     forward = steps[steps > 0]
     often = rises > len(steps) / 3 or (rises > 0 and column.finite[0] > EPOCH_S[0])
     even = often and rises > 2 and np.percentile(forward, 25) > np.percentile(forward, 75) / 20
-    return bool(even and falls <= rises / 100 and not column.has(COUNTER_WORDS))
+    return bool(even and falls <= rises / 100 and not column.has(_TALLY_WORDS))
 
 
 def time_columns(
@@ -98,6 +96,19 @@ def time_columns(
         return ways
     named = table.named(options.time_column)
     return [next((way for way in ways if named in way), [named])]
+
+
+def rate_without_times(table: Delimited, options: ReadOptions) -> float:
+    """The user's rate, for a table that gives none."""
+    if options.fs_hz is not None:
+        return options.fs_hz
+    for column in filter(_named_time, table.columns):
+        if cell := table.sample[column.index][0].strip()[:40]:
+            raise InputError(
+                f"{column.label!r} holds {cell!r}, and gives no time that advances: write the "
+                "times in full, as 2026-06-01 08:00:00.000, or give the rate with --fs HZ"
+            )
+    raise InputError("the file states no rate and has no time column: give it with --fs HZ")
 
 
 def gives_lengths(table: Delimited, column: Column) -> bool:
@@ -138,7 +149,7 @@ class Clock:
         self._options = options
         self._plausible = plausible
         self._dates = DateParser(options.date_order)
-        self._numbers = NumberParser()
+        self._numbers = NumberParser(way[0].decimal)
         self.label = " and ".join(repr(column.label) for column in way)
 
     def read(
@@ -155,14 +166,24 @@ class Clock:
 
     def start_s(self) -> float | None:
         """The first row's Unix time, judged from the top of the table alone."""
+        raw = self._top()
+        if not len(raw) or not (self._way[0].stamp or _epoch_unit(raw[0])):
+            return None
+        return self._in_seconds(raw).start_s
+
+    def step_s(self) -> float:
+        """The usual time between the rows at the top of the table; NaN if they do not show it."""
+        with suppress(InputError):  # reading the whole column settles it, or says what is wrong
+            if len(raw := self._top()) > 2:
+                return typical_step(self._in_seconds(raw).seconds)
+        return math.nan
+
+    def _top(self) -> Floats:
         sample = [self._table.sample[column.index] for column in self._way]
         raw = self._parse(sample)
         if self._dates.settle():
             raw = self._parse(sample)
-        raw = raw[np.isfinite(raw)]
-        if not len(raw) or not (self._way[0].stamp or _epoch_unit(raw[0])):
-            return None
-        return self._in_seconds(raw).start_s
+        return raw[np.isfinite(raw)]
 
     def _parse(self, block: list[list[str]]) -> Floats:
         if not self._way[0].stamp:
@@ -229,9 +250,8 @@ class Clock:
 
     def _day_above(self) -> float | None:
         """The date of a time of day, from a line such as ``Date: 2025-03-22`` above the table."""
-        if self._way[0].has("elapsed timer") or self._table.sample[self._way[0].index][
-            0
-        ].lstrip().startswith(("0:00", "00:00")):
+        first = self._table.sample[self._way[0].index][0].lstrip()
+        if self._way[0].has("elapsed timer") or first.startswith(("0:00", "00:00")):
             return None
         for line in self._table.layout.preamble:
             if found := _DATE_LINE.fullmatch(line):
@@ -271,12 +291,25 @@ class Clock:
         if unit is None:
             unit = self._only_plausible_unit(raw, _epoch_unit(typical))
             self._table.remarks.note(f"{self.label} states no unit and was read as {unit}.")
+        _unwrap(raw)
         raw *= UNIT_S[unit]
+        if column.doubtful and column.decimal != column.doubtful[-4] and len(raw) > 2:
+            raw *= self._thousands_factor(typical_step(raw))
         if unit == "d" and _epoch_unit(typical) == "d":
             raw -= _SPREADSHEET_1970_S
             np.round(raw, 3, out=raw)
             self._localise(raw)
         return Times(raw, float(raw[0]) if EPOCH_S[0] < raw[0] < EPOCH_S[1] else None)
+
+    def _thousands_factor(self, step_s: float) -> float:
+        """For times such as 1,250 that may have been read a thousand times too small or large."""
+        column = self._way[0]
+        factor = 0.001 if column.decimal else 1000
+        if self._options.decimal or self._plausible(step_s) or not self._plausible(step_s * factor):
+            return 1
+        if step_s < _FINEST_STEP_S:
+            return factor
+        raise decimal_in_doubt(column)
 
     def _only_plausible_unit(self, raw: Floats, epoch_unit: str | None) -> str:
         step = typical_step(raw)
@@ -289,6 +322,22 @@ class Clock:
             f"{self.label} states no unit, and its step of {step:g} suits "
             f"{' and '.join(units) or 'none'}: give --time-unit, or the rate with --fs"
         )
+
+
+def decimal_in_doubt(column: Column) -> InputError:
+    return InputError(
+        f"{column.doubtful} in {column.label!r} may be a decimal or a number of thousands: "
+        "give --decimal point or --decimal comma"
+    )
+
+
+def _unwrap(counts: Floats) -> None:
+    """Carry on a count that overflowed."""
+    for size in _WRAPS_AT:
+        if 0.98 * size < counts.max() < size:
+            for row in steps_outside(counts, -0.98 * size, np.inf):
+                counts[row:] += size
+            return
 
 
 def _bridge_single_blanks(raw: Floats, blank: list[int]) -> None:

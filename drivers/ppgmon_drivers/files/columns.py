@@ -11,6 +11,11 @@ import numpy as np
 from ppgmon.errors import InputError
 from ppgmon.records import Floats
 
+TIME_WORDS = (
+    "time times timestamp timestamps timer t ts datetime date elapsed epoch unix utc clock stamp "
+    "sec secs second seconds millis milliseconds micros zeit uhrzeit temps tiempo tempo tijd"
+)
+COUNTER_WORDS = "index idx n nr no num number seq nseq sequence count counter row id frame unnamed"
 _UNIT = re.compile(
     r"[\[(](?![-+\d.,]{2,}).*[\])]|[nuµμm]?s|secs?|(milli|micro|nano)?seconds?|min|h|hz|bpm|[uµμm]?v|m?g|%|-+"
     r"|db ?\(?[acz]?\)?|m/\(?s.*|a\.? ?u\.?|adu|counts?|ticks|lsb|(no[_ ])?units?|(un)?cal|raw|n/?a"
@@ -33,6 +38,10 @@ class Column:
     """The words of its name."""
     stamp: frozenset[str] = frozenset()
     """For dates and clock times as text: the parts that they have."""
+    decimal: str | None = None
+    """The decimal mark of the file, if known."""
+    doubtful: str = ""
+    """A cell such as 1,234, if the column alone does not show whether that is a decimal."""
 
     @property
     def label(self) -> str:

@@ -24,8 +24,8 @@ _MONTH_NAMES = (
 )  # fmt: skip
 _DATE = (
     r"(?:[a-z]{3,9},?\s)??"  # a weekday
-    r"(?P<date>(?P<a>\d{1,4}|[^\W\d]{3,9})(?P<mark>[-/. ]) ?(?P<b>\d{1,2}|[^\W\d]{3,9})"
-    r"(?:[-/.,] ?| )(?P<c>\d{4}|\d{1,2}))"
+    r"(?P<date>(?P<a>\d{1,4}|[^\W\d]{3,9})(?P<mark>[-/. 年]) ?(?P<b>\d{1,2}|[^\W\d]{3,9})"
+    r"(?:[-/.,月] ?| )(?P<c>\d{4}|\d{1,2}))日?"
 )
 _FULL_CLOCK = (
     r"(?P<hour>\d{1,3})[:.-](?P<minute>\d\d?)[:.-](?P<second>\d\d?)(?:[.,:](?P<fraction>\d{1,9}))?"
@@ -34,17 +34,19 @@ _SHORT_CLOCK = r"(?P<hour>\d{1,3}):(?P<minute>\d\d)"
 _SUFFIX = (
     r"\s?(?:(?P<half>[ap])\.?m\.?)?\s?(?P<utc>z|utc|gmt)?\s?"
     r"(?:(?P<sign>[-+])(?P<east_hours>\d\d)(?::?(?P<east_minutes>\d\d))?)?"
+    r"(?: ?(?-i:[A-Z]{2,3}T))?"  # CST and the like name several zones, so --timezone decides
 )
 _JOIN = r"(?:[t_]|,?\s+|,| - | at )"
 _ELAPSED_DAYS = r"(?:\d+ days?,? )?"  # as pandas writes; the clock passing midnight counts them
-_COMPACT = r"(?P<date>(?P<a>\d{4})(?P<mark>)(?P<b>\d\d)(?P<c>\d\d))[t_ ]"
+_COMPACT = r"(?P<date>(?P<a>\d{4})(?P<mark>)(?P<b>\d\d)(?P<c>\d\d))"
 _COMPACT_CLOCK = r"(?P<hour>\d\d):?(?P<minute>\d\d):?(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?"
 _FORMS = [
     re.compile(rf"[\s'\[]*{form}[\s'\]]*", re.I)
     for form in (
         _DATE + _JOIN + _FULL_CLOCK + _SUFFIX,
         _DATE + _JOIN + _SHORT_CLOCK + _SUFFIX,
-        _COMPACT + _COMPACT_CLOCK + _SUFFIX,
+        _COMPACT + "[t_ ]" + _COMPACT_CLOCK + _SUFFIX,
+        r"(?=20[0-3]\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d$)" + _COMPACT + _COMPACT_CLOCK,
         _ELAPSED_DAYS + _FULL_CLOCK.replace("[:.-]", ":") + _SUFFIX,
         r"(?P<minute>\d{1,3}):(?P<second>\d\d)[.,](?P<fraction>\d{1,9})",
         _SHORT_CLOCK + _SUFFIX,
@@ -79,7 +81,7 @@ def _month(word: str) -> int:
 
 def _readings(text: str) -> dict[str, date]:
     """Each order in which the text is a real date."""
-    fields = re.findall(r"\d+|[^\W\d]+", text)
+    fields = re.findall(r"\d+|[^\W\d年月]+", text)
     a, b, c = fields if len(fields) == 3 else (text[:4], text[4:6], text[6:])
     orders = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}
     found = {}

@@ -11,11 +11,17 @@ import numpy as np
 from ppgmon.errors import InputError
 from ppgmon.records import Floats
 from ppgmon_drivers.files import dates
-from ppgmon_drivers.files.columns import Column, find_named, own_words
-from ppgmon_drivers.files.labelled import LabelledText, labels_in
+from ppgmon_drivers.files.columns import TIME_WORDS, Column, find_named, own_words
+from ppgmon_drivers.files.labelled import SerialLog, serial_log
 from ppgmon_drivers.files.layout import Layout, find_layout, split
-from ppgmon_drivers.files.numbers import NumberParser, is_blank, parse_number
-from ppgmon_drivers.files.options import Progress, ReadOptions
+from ppgmon_drivers.files.numbers import (
+    NumberParser,
+    decimal_mark,
+    doubtful_cell,
+    is_blank,
+    parse_number,
+)
+from ppgmon_drivers.files.options import DECIMALS, Progress, ReadOptions
 from ppgmon_drivers.files.table import open_text
 from ppgmon_drivers.files.text import Text
 
@@ -28,6 +34,7 @@ _NOT_DATA = (
 )
 # Meters repeat the header under such a title, over one row that describes the whole log.
 _SUMMARY = re.compile(r"\n(?!\d)[ \t#]*(?:[a-z ]*over whole|summary|overall|statistics)\b", re.I)
+_WORDS_FIRST = r"(?!n[au])[^\W\d].*"  # but not NaN, NA or null
 _ONE_LINE_LIST = re.compile(r"\s*\[?((?:[-+.\d]+(?:[,;\t ] *)){11,}[-+.\d]*)\]?\s*")
 
 
@@ -54,17 +61,18 @@ class Delimited:
         self.path = path
         source = path if path.is_file() else path.read_bytes()  # a pipe can be read only once
         text, from_workbook, notes = open_text(source, options.encoding, options.sheet)
-        self._text: Text | LabelledText = text
+        self._text: Text | SerialLog = text
         self.remarks = Remarks(notes)
         self.format = "xlsx" if from_workbook else "delimited text"
         _, head = next(self._text.blocks(), (1, ""))
         if listing := _ONE_LINE_LIST.fullmatch(head):
             head = re.sub(r"[,;\t ]+", "\n", listing[1]) + "\n"
             self._text = Text(head.encode())
-        elif labels := labels_in(head):
-            self._text = LabelledText(text, labels)
+        elif log := serial_log(text, head):
+            self._text = log
             _, head = next(self._text.blocks())
         self.head = head
+        self._decimal = DECIMALS.get(options.decimal or "")
         self.use(find_layout(head, "tab" if from_workbook else options.separator))
 
     def use(self, layout: Layout) -> None:
@@ -74,18 +82,38 @@ class Delimited:
         header = [line for line in layout.preamble[-4:] if re.search(r"[^\W\deE]", line)]
         # A lone pair of quotes is how a one-column table writes a missing value.
         empty = r'[ \t,;|"]*' if width > 1 else r"[ \t,;|]*"
-        skipped = "|".join([empty, _NOT_DATA, *map(re.escape, header)])
-        self._skipped = re.compile(rf"\n(?!\d)(?:{skipped})(?=\n)", re.I)
+        skipped = [empty, _NOT_DATA, *map(re.escape, header)]
+        names = own_words(layout.names)
+        if width > 1 and names[0] & set(TIME_WORDS.split()) and self._opens_with_digit():
+            skipped.append(_WORDS_FIRST)  # a setting or a message, where the time should be
+        self._skipped = re.compile(rf"\n(?!\d)(?:{'|'.join(skipped)})(?=\n)", re.I)
         sample = next(self.cells(range(width)), None) if width else None
         if sample is None:
             raise InputError("the file has a header and no data under it")
         self.sample = [cells[: min(_SAMPLE_ROWS, _SAMPLE_CELLS // width)] for cells in sample]
         self.columns = [
-            _describe(Column(i, name, layout.units[i], np.empty(0), words), self.sample[i])
-            for i, (name, words) in enumerate(
-                zip(layout.names, own_words(layout.names), strict=True)
-            )
+            _describe(Column(i, name, layout.units[i], np.empty(0), names[i]), self.sample[i])
+            for i, name in enumerate(layout.names)
         ]
+        decimal = self._decimal or self._proven_decimal()
+        self.columns = [replace(column, decimal=decimal) for column in self.columns]
+        for column in self.columns:
+            if column.doubtful:
+                column.numbers[:] = NumberParser(decimal)(self.sample[column.index])
+
+    def _opens_with_digit(self) -> bool:
+        first = self.head.split("\n", self.layout.first_line)[self.layout.first_line - 1 :]
+        return bool(first) and first[0][:1].isdigit()
+
+    def _proven_decimal(self) -> str | None:
+        """The mark that the columns agree on; failing that, one that a later row proves."""
+        numeric = (column for column in self.columns if len(column.finite))
+        marks = set(filter(None, (decimal_mark(self.sample[c.index]) for c in numeric)))
+        doubtful = [column.index for column in self.columns if column.doubtful]
+        if marks or not doubtful:
+            return marks.pop() if len(marks) == 1 else None
+        later = (decimal_mark(cells) for block in self.cells(doubtful) for cells in block)
+        return next(filter(None, later), None)
 
     def named(self, name: str) -> Column:
         return self.columns[find_named(self.layout.names, name, "column")]
@@ -121,7 +149,7 @@ class Delimited:
 
     def numbers(self, columns: Sequence[Column]) -> Iterator[Floats]:
         """The given columns side by side, a block of rows at a time."""
-        parsers = [NumberParser() for _ in columns]
+        parsers = [NumberParser(column.decimal) for column in columns]
         for block in self.cells([column.index for column in columns]):
             yield np.column_stack([parse(c) for parse, c in zip(parsers, block, strict=True)])
 
@@ -185,12 +213,13 @@ class Delimited:
 
 
 def _describe(column: Column, cells: list[str]) -> Column:
+    """With its numbers, or the parts of its dates."""
     filled = [cell for cell in cells[:_COMPARED_LINES] if cell.strip()]
     stamps = [found for found in map(dates.parts, filled) if found]
     if 2 * len(stamps) > len(filled):
         stamp = frozenset(name for found in stamps for name in found)
         return replace(column, numbers=np.full(len(cells), np.nan), stamp=stamp)
-    column = replace(column, numbers=NumberParser()(cells))
+    column = replace(column, numbers=NumberParser()(cells), doubtful=doubtful_cell(cells))
     days = column.finite.tolist()
     if (
         column.has("date datum")
@@ -206,7 +235,7 @@ class CellCheck:
 
     def __init__(self, column: Column) -> None:
         self._column = column
-        self._parse = NumberParser()
+        self._parse = NumberParser(column.decimal)
         self._numbers = self._unreadable = 0
         self._example = ""
 

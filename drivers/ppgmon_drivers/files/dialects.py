@@ -3,33 +3,39 @@
 import json
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from ppgmon.errors import InputError
-from ppgmon_drivers.files.dates import parse_moment
+from ppgmon_drivers.files.dates import DateParser, parse_moment
 from ppgmon_drivers.files.delimited import Delimited
-from ppgmon_drivers.files.layout import split
+from ppgmon_drivers.files.layout import is_aside, split
 from ppgmon_drivers.files.numbers import parse_number
 from ppgmon_drivers.files.options import UNIT_S, ReadOptions
 
 EPOCH_S = (1e9, 4e9)  # 2001 to 2096; device clocks that count from 2000 stay below it
 _E4_LINES = 20
+_HEADER_LINES = 300
+_FASTEST_LEVELS_HZ = 100  # a higher rate above a sound log is that of its audio
+_TIME_UNIT = r"(?P<unit>ms|s|min)(?:ec(?:ond)?|ute)?s?\b"
 _RATE = re.compile(
-    r"(?:^[\W_]*(?:rate|frequency)|sampl\w*[ _]?(?:rate|freq\w*)|sampled at|\bfs|\bsrate)"
-    r"[ _]?(?:\W?hz\W?)?[\s\"',;:=]+(\d[\d.,]*\d|\d)\s*(khz)?(?![\w.:]|,\d)",
+    r"(?:^[\W_]*(?:rate|frequency)|sampl\w*[ _]?(?:rate|freq\w*)|sampled at|\bfs|\bsrate|\bodr)"
+    r"[ _]?(?:\W?hz\W?)?[\s\"',;:=]+(?P<number>\d[\d.,]*\d|\d)\s*"
+    rf"(?:(?P<kilo>khz)|sps|{_TIME_UNIT}(?!/))?(?![\w.:]|,\d)",
     re.I,
 )
 _INTERVAL = re.compile(
-    r"(?:interval|sampl\w* period|log\w* period)(?: ?[\[(](\w+)[\])])?[\s\"',;:=]+"
-    r"(?:(\d\d):(\d\d):(\d\d)|(\d+(?:[.,]\d+)?) ?(ms|s|min)?)",
+    r"(?:interval|sampl\w* period|log\w* period)(?: ?[\[(](?P<above>\w+)[\])])?[\s\"',;:=]+"
+    rf"(?:(?P<clock>\d\d:\d\d:\d\d)|(?P<number>\d+(?:[.,]\d+)?) ?(?:{_TIME_UNIT})?)",
     re.I,
 )
-_START = re.compile(
-    r"^\W*(?:recording )?start(?:ed)?(?:[ _]?(?:date|time|at))*[\s\"',;:=]+(.+?)[\s\"',;]*$", re.I
-)
+_PER_SAMPLE = re.compile(rf"^\W*(?P<number>\d+(?:[.,]\d+)?) ?{_TIME_UNIT}/sample", re.I)
+_MOMENT = r"^\W*(?:recording )?(?:{})(?:[ _]?(?:date|time|at))*[\s\"',;:=]+(.+?)[\s\"',;]*$"
+_START = re.compile(_MOMENT.format(r"start(?:ed)?|on:|ExcelDateTime=\s+\S+"), re.I)
+_END = re.compile(_MOMENT.format("end(?:ed)?|stop(?:ped)?"), re.I)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,15 +52,17 @@ class Dialect:
     """The accelerometer's reading at 0 g."""
     stamps_end: bool = False
     """A row's time is the end of the span that it describes."""
+    end_s: float | None = None
 
 
 def recognise(table: Delimited, options: ReadOptions) -> Dialect:
     """Name the tool that wrote the table. A tool's own header may rename the table's columns."""
-    for special in (_empatica, _opensignals):
+    for special in (_empatica, _opensignals, _labchart, _acqknowledge, _polar_hrm):
         if dialect := special(table, options):
             return dialect
     preamble = table.layout.preamble
-    dialect = Dialect(table.format, _stated_rate(preamble), _stated_start(preamble, options))
+    dialect = _stated(table.format, preamble, options)
+    _add_profiles(table)
     names = [name.lower() for name in table.layout.names]
     if "phone timestamp" in names:
         dialect = replace(dialect, name="Polar Sensor Logger")
@@ -78,33 +86,127 @@ def recognise(table: Delimited, options: ReadOptions) -> Dialect:
     return dialect
 
 
-def _stated_rate(preamble: tuple[str, ...]) -> float | None:
-    for line in preamble:
-        if found := _RATE.search(re.sub(r"(?i)(?<=\d)hz", " Hz", line)):
-            rate = parse_number(found[1], "," if "." not in found[1] and found[2] else ".")
-            if rate > 0:
-                return rate * (1000 if found[2] else 1)
-        elif found := _INTERVAL.search(line):
-            unit = (found[6] or found[1] or "").lower()
-            if found[2]:
-                interval_s = 3600.0 * int(found[2]) + 60 * int(found[3]) + int(found[4])
-            else:
-                interval_s = parse_number(found[5]) * UNIT_S.get(unit, math.nan)
-            if interval_s > 0:
-                return 1 / interval_s
-    return None
+def _stated(name: str, above: Sequence[str], options: ReadOptions) -> Dialect:
+    start_s, end_s = (_stated_moment(above, key, options) for key in (_START, _END))
+    return Dialect(name, stated_rate(above), start_s, end_s=end_s)
 
 
-def _stated_start(preamble: tuple[str, ...], options: ReadOptions) -> float | None:
-    for line in preamble:
-        if found := _START.match(line):
-            if EPOCH_S[0] < (epoch_s := parse_number(found[1])) < EPOCH_S[1]:
+def stated_rate(above: Sequence[str], *, of_levels: bool = False) -> float | None:
+    """The rate that the lines agree on, or else the one that they give for the pulse."""
+    rates = {line: rate for line in above if (rate := _rate_in(line)) > 0}
+    if of_levels:
+        # Many meters call their interval a sample rate, so a bare 2 may be 2 Hz or 2 s.
+        rates = {
+            line: rate
+            for line, rate in rates.items()
+            if rate == 1
+            or (rate <= _FASTEST_LEVELS_HZ and (not _RATE.search(line) or _has_unit(line)))
+        }
+    own = {rate for line, rate in rates.items() if re.search("ppg|pleth|bvp", line, re.I)}
+    found = own or set(rates.values())
+    return found.pop() if len(found) == 1 else None
+
+
+def _has_unit(line: str) -> bool:
+    return re.search(rf"hz|\d ?(?:sps|{_TIME_UNIT})", line, re.I) is not None
+
+
+def _rate_in(line: str) -> float:
+    """The rate in Hz that a line states, as such or as an interval; NaN if none."""
+    line = re.sub(r"(?i)(?<=\d)hz", " Hz", line)
+    found = _PER_SAMPLE.search(line) or _RATE.search(line) or _INTERVAL.search(line)
+    if found is None:
+        return math.nan
+    said = found.groupdict()
+    unit = (said["unit"] or said.get("above") or "").lower()
+    if said.get("clock"):
+        interval_s = float(DateParser(None)([said["clock"]])[0])
+    elif said.get("kilo"):
+        return parse_number(said["number"]) * 1000
+    elif found.re is _RATE and not unit:
+        return parse_number(said["number"], ".")
+    else:
+        interval_s = parse_number(said["number"]) * UNIT_S.get(unit, math.nan)
+    return 1 / interval_s if interval_s else math.nan
+
+
+def _stated_moment(
+    above: Sequence[str], key: re.Pattern[str], options: ReadOptions
+) -> float | None:
+    for found in filter(None, map(key.match, above)):
+        for per_s in (1, 1000):
+            if EPOCH_S[0] < (epoch_s := parse_number(found[1]) / per_s) < EPOCH_S[1]:
                 return epoch_s
-            try:
-                return parse_moment(found[1], options.date_order, options.zone)
-            except InputError:
-                return None  # in doubt, the file counts as undated unless its rows have dates
+        try:
+            return parse_moment(found[1], options.date_order, options.zone)
+        except InputError:
+            return None  # in doubt, the file counts as undated unless its rows have dates
     return None
+
+
+def _add_profiles(table: Delimited) -> None:
+    """Svantek gives a column's weighting in the row above its name, as ``P1 (A, Lin)``."""
+    for line in table.layout.preamble:
+        for column, cell in zip(table.columns, split(line, table.layout.separator), strict=False):
+            if found := re.match(r"\s*P\d \(([ACZ]),", cell):
+                table.columns[column.index] = replace(column, unit=f"dB{found[1]}")
+
+
+def _top_lines(table: Delimited) -> list[str]:
+    return table.head.split("\n", _HEADER_LINES)[:_HEADER_LINES]
+
+
+def _cells(table: Delimited, line: str) -> list[str]:
+    cells = map(str.strip, split(line, table.layout.separator))
+    return [cell for cell in cells if cell and not is_aside(cell)]
+
+
+def _labchart(table: Delimited, options: ReadOptions) -> Dialect | None:
+    """Lines of ``Key=`` and a cell for each channel. The rows may start with a time."""
+    lines = _top_lines(table)
+    keyed = [i for i, line in enumerate(lines) if re.match(r'"?\w+=', line)]
+    titles = next((lines[i] for i in keyed if "ChannelTitle=" in lines[i]), None)
+    if titles is None:
+        return None
+    first = next((i for i in range(keyed[0], len(lines)) if i not in keyed and lines[i].strip()), 0)
+    names = tuple(cell.strip() for cell in re.split(r"[\t;,]", titles.strip("\t;, "))[1:])
+    if len(_cells(table, lines[first])) > len(names):
+        names = ("time", *names)
+    _rename(table, names, ("",) * len(names), first + 1)
+    return _stated("LabChart", lines[:first], options)
+
+
+def _acqknowledge(table: Delimited, options: ReadOptions) -> Dialect | None:
+    """After the step and the number of channels, each has a line for its name and its unit.
+
+    Then come a row of ``CH1``, ``CH2`` and so on, with the unit of any time, and one of lengths.
+    """
+    lines = _top_lines(table)
+    at = next((i for i, line in enumerate(lines[:-1]) if _PER_SAMPLE.search(line)), None)
+    if at is None or not (count := re.match(r"(\d{1,3}) channels?", lines[at + 1])):
+        return None
+    below = at + 2 + 2 * int(count[1])
+    if below + 2 > len(lines):
+        return None
+    described = [line.strip('\t;," ') for line in lines[at + 2 : below]]
+    names, units, first = described[0::2], described[1::2], below
+    heads = _cells(table, lines[below])
+    if len(heads) > len(names):
+        names, units = ["time", *names], [heads[0], *units]
+    if "CH" in lines[below]:
+        lengths = _cells(table, lines[below + 1])
+        first += 1 + all(re.fullmatch(r"[1-9]\d+( samples)?", cell) for cell in lengths)
+    _rename(table, tuple(names), tuple(units), first + 1)
+    return _stated("AcqKnowledge", lines[: at + 1], options)
+
+
+def _polar_hrm(table: Delimited, options: ReadOptions) -> Dialect | None:
+    """The last section lists beat intervals if the interval above is given as 238."""
+    above, found, _ = table.head.partition("\n[HRData]")
+    if not (found and re.search(r"^Interval=238\b", above, re.M)):
+        return None
+    _rename(table, ("RR",), ("ms",), above.count("\n") + 3)
+    return Dialect("Polar HRM")
 
 
 def _empatica(table: Delimited, options: ReadOptions) -> Dialect | None:

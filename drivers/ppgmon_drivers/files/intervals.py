@@ -20,6 +20,9 @@ from ppgmon_drivers.frames import Frame, Kind
 _LONGEST_MS = 86_400_000
 _LEAST_GAP_S = 0.3
 _COMPARED_BEATS = 10
+_TICK_MS = 1000 / 1024  # Bluetooth's unit
+_UNITS = {1.0: "ms", 1000.0: "s", 0.001: "us", _TICK_MS: "1/1024 s"}
+_MISMATCH_SHARE, _MISMATCH_S = 0.1, 5.0
 
 
 def open_intervals(
@@ -29,9 +32,7 @@ def open_intervals(
     check = CellCheck(column)
     values = np.concatenate([check(cells) for (cells,) in table.cells([column.index])])
     check.finish(remarks)
-    scale = {"ms": 1.0, "s": 1000.0}.get(stated_unit(column) or "") or ms_per_unit(
-        values[values > 0]
-    )
+    scale = _ms_per_unit(column, values[values > 0])
     if scale is None:
         raise InputError(
             f"{column.label!r} does not hold beat intervals in ms or s: choose with --column"
@@ -41,7 +42,7 @@ def open_intervals(
     )
     if np.isnan(intervals_ms).all():
         raise InputError(f"{column.label!r} holds no beat interval: choose with --column")
-    remarks.note(f"Beat intervals in {'ms' if scale == 1 else 's'}: interval measures only.")
+    remarks.note(f"Beat intervals in {_UNITS[scale]}: interval measures only.")
     if options.fs_hz is not None:
         remarks.warn("--fs was not used: the file lists beat intervals, which have no rate.")
 
@@ -49,6 +50,9 @@ def open_intervals(
     if ways := time_columns(table, options, [column]):
         times = Clock(table, ways[0], options, lambda step_s: 0.2 < step_s < 5).read(column)
         gaps_s = _gaps_s(times.seconds, intervals_ms)
+        _check_pace(
+            table, times.seconds, np.nansum(intervals_ms[1:]) / 1000 + gaps_s.sum(), options
+        )
         if times.start_s is not None:
             start_s = times.start_s
         elif start_s is not None and dialect.stamps_end:
@@ -82,6 +86,29 @@ def open_intervals(
     )
 
 
+def _ms_per_unit(column: Column, values: Floats) -> float | None:
+    """Their size outweighs a stated unit, since 1,023 ms may have been read as a decimal."""
+    if "1/1024" in column.name + column.unit:
+        return _TICK_MS
+    stated = (scale for scale, unit in _UNITS.items() if unit == stated_unit(column))
+    return ms_per_unit(values) or next(stated, None)
+
+
+def _check_pace(table: Delimited, times_s: Floats, listed_s: float, options: ReadOptions) -> None:
+    """A logger that writes the latest interval at a fixed pace repeats some and skips others."""
+    span_s = float(times_s[-1] - times_s[0])
+    if abs(listed_s - span_s) <= _MISMATCH_SHARE * span_s + _MISMATCH_S:
+        return
+    found = f"intervals add up to {listed_s:.0f} s while their times span {span_s:.0f} s"
+    low_s, high_s = np.percentile(np.diff(times_s), [5, 95])
+    if high_s - low_s < 0.02 * high_s and not options.intervals:
+        raise InputError(
+            f"the {found}, so the rows are not one a beat: export every beat, or insist with "
+            "--intervals"
+        )
+    table.remarks.warn(f"The {found}: beats may be repeated or missing.")
+
+
 def _gaps_s(times_s: Floats, intervals_ms: Floats) -> Floats:
     """The time lost before each row: a lasting lead of the clock over the sum of the intervals."""
     lead_s = times_s - times_s[0] - np.nancumsum(intervals_ms) / 1000
@@ -98,12 +125,16 @@ def _gaps_s(times_s: Floats, intervals_ms: Floats) -> Floats:
 
 
 def _doubted(table: Delimited, count: int) -> np.ndarray:
-    """Polar sets ``blocker`` on a beat measured during movement."""
-    flags = [column for column in table.columns if column.has("blocker")]
+    """Polar sets ``blocker`` on a beat measured during movement, and ``offline`` on a lost one."""
+    flags = [column for column in table.columns if column.has("blocker offline")]
     if not flags:
         return np.zeros(count, bool)
     blocks = table.cells([flags[0].index])
-    return np.array([parse_number(cell) == 1 for (cells,) in blocks for cell in cells])
+    return np.array([_is_set(cell) for (cells,) in blocks for cell in cells])
+
+
+def _is_set(flag: str) -> bool:
+    return flag.strip().lower() == "true" or parse_number(flag) == 1
 
 
 def _set_apart(intervals_ms: Floats, doubted: np.ndarray) -> Floats:

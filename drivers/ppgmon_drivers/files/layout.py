@@ -21,6 +21,7 @@ _SURE_ROWS = 20  # more rows of values than any block of settings above a table 
 _ASIDE = re.compile(r"\s*(#(?![\w/]+[!?]|N/A)|//|%|```|~~~|[-=_*|+: \t]*[-=_*]{3}[-=_*|+: \t]*$)")
 _SEP_LINE = re.compile(r'"?sep=(.)"?\s*$', re.I)
 _OPENS_WITH_DIGIT = re.compile(r"""[\s"'\[,;|+-]*\d""")
+_SETTING = re.compile(r"[^:=]*[^\W\d][^:=]*[:=] +\d.*")
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -75,6 +76,8 @@ def find_layout(head: str, separator: str | None = None, expect: Collection[str]
                 f"line {i + 1} has {len(row):,} columns, over the limit of {MAX_COLUMNS:,}: "
                 "give one sample a line"
             )
+    if _numbers_its_columns(list(islice(rows.values(), 2))):
+        del rows[min(rows)]
     header = _expected_header(rows, expect) or _header(rows)
     below = next((i for i in rows if header and i > header[-1]), None)
     if below and mark and all(is_unit(cell) for cell in rows[below] if cell):
@@ -90,6 +93,15 @@ def _cells(line: str, separator: str) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _numbers_its_columns(top: list[list[str]]) -> bool:
+    """pandas calls columns that have no names 0, 1, 2. The index or time under them starts at 0."""
+    if len(top) < 2 or not 1 < len(top[0]) == len(top[1]):
+        return False
+    indexed = not top[0][0]
+    counts = top[0][indexed:] == [str(n) for n in range(len(top[0]) - indexed)]
+    return counts and top[1][0] == ("0" if indexed else "0.0")
 
 
 def _separator(lines: list[str]) -> str:
@@ -114,13 +126,17 @@ def _commas_are_decimal(lines: list[str], body: list[str]) -> bool:
         return True
     if not all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*", line) for line in sample):
         return False
-    above = lines[: lines.index(body[0])]
-    if above:
-        return "," not in above[-1]
     pairs = [line.strip().split(",") for line in sample]
+    climbs = pairs[0][0] != pairs[-1][0] and all(int(a[0]) <= int(b[0]) for a, b in pairwise(pairs))
+    if climbs and len({pair[0] for pair in pairs}) > max(_SURE_ROWS, len(pairs) / 2):
+        return False  # a time and a value, whatever banner is above them
+    if above := lines[: lines.index(body[0])]:
+        return "," not in above[-1]
     if any(len(pair) == 1 or re.match(r"0\d", pair[1]) or pair[0] == "-0" for pair in pairs):
         return True
-    if all(int(a[0]) <= int(b[0]) for a, b in pairwise(pairs)) and pairs[0][0] != pairs[-1][0]:
+    if all(pair[0] == "0" for pair in pairs):
+        return True
+    if climbs:
         return False
     raise InputError(
         f"{sample[0].strip()} may be two columns or one number with a decimal comma: "
@@ -200,6 +216,10 @@ def _holds_units(row: Sequence[str]) -> bool:
     return sum(map(is_unit, cells)) > len(cells) / 2
 
 
+def _is_setting(row: Sequence[str]) -> bool:
+    return len(row) == 1 and _SETTING.fullmatch(row[0]) is not None
+
+
 def _names(
     header: list[str], above: list[str], separator: str, body: list[list[str]]
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -212,10 +232,13 @@ def _names(
             header = [bare] if len(_header_cells(bare, separator, width)) == width else []
     rows = [_header_cells(line, separator, width) for line in header]
     unit_rows = [row for row in rows[1:] if _holds_units(row)]
-    name_rows = [row for row in rows if row not in unit_rows] or rows
+    name_rows = [row for row in rows if row not in unit_rows and not _is_setting(row)]
+    name_rows = name_rows or unit_rows
     names = max(reversed(name_rows), key=lambda row: len(set(row) - {""}), default=[])
     if names and len(names) == width - 1 and _has_unnamed_lead(body):
         names = ["", *names]
+    if separator == " " and len(names) > width > 0:
+        names = []  # spaces within the names hide which column each belongs to
     units = unit_rows[-1] if unit_rows else []
     width = max(width, len(names))
     return _padded(names, width), _padded(units, width)

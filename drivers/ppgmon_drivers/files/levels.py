@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ppgmon.errors import InputError
-from ppgmon_drivers.files.clock import COUNTER_WORDS, is_counter
-from ppgmon_drivers.files.columns import Column, listed, the_only
+from ppgmon_drivers.files.clock import is_counter
+from ppgmon_drivers.files.columns import COUNTER_WORDS, Column, listed, the_only
 
+_STATED = re.compile(r"db([acz])")
 _SYMBOL = re.compile(r"\bl ?p?([acz])(?: ?(?:eq|f|s|i|av|pk|peak|max|min|e\b)|\b)")
 _WEIGHTING = re.compile(r"(?:db|leq|lp|spl|peak|lpk) ?([acz])\b|\b([acz]) weight|\b(lin|flat|unw)")
 _SOUND = re.compile(
@@ -22,6 +23,8 @@ _STATISTIC = re.compile(
     r"|\d ?k?hz|threshold|limit|range|\d{2,} ?$"
 )
 _RUNNING = re.compile(r"cumul|running|total|overall|accum|moving|rolling")
+_PERIOD = re.compile(r"eq ?(\d+) ?(s|m|h)(?:ec|in|r)?\b")
+_PERIOD_S = {"s": 1, "m": 60, "h": 3600}
 _OTHER_WORDS = "battery temp temperature humidity wind lat lon latitude longitude speed duration"
 _PREFERRED = (r"eq", r"\bla?s\b|slow", r"\bla?f\b|fast", r"av|mean", r"")
 
@@ -34,7 +37,11 @@ def _spelled(column: Column) -> str:
 
 def _weighting(column: Column) -> str | None:
     spelled = _spelled(column)
-    found = _SYMBOL.search(spelled) or _WEIGHTING.search(spelled)
+    found = (
+        _STATED.fullmatch(column.unit.lower())
+        or _SYMBOL.search(spelled)
+        or _WEIGHTING.search(spelled)
+    )
     if found is None:
         return None
     letter = next(filter(None, found.groups()))
@@ -47,6 +54,12 @@ def names_sound(column: Column) -> bool:
 
 def states_a_weighting(column: Column) -> bool:
     return _weighting(column) == "A"
+
+
+def period_s(column: Column) -> float:
+    """The time over which a level such as LAeq,1min is averaged; 0 if its name gives none."""
+    found = _PERIOD.search(_spelled(column))
+    return int(found[1]) * _PERIOD_S[found[2]] if found else 0
 
 
 def objection(column: Column, columns: Sequence[Column]) -> str | None:
@@ -99,6 +112,7 @@ def choose_level(columns: Sequence[Column]) -> Column:
             f"found no A-weighted level ({'; '.join(reasons) or among}): log LAeq for each "
             "interval, or name the column with --column"
         )
+    usable = [column for column in usable if _has_size_of_level(column)] or usable
     usable = [column for column in usable if states_a_weighting(column)] or usable
     usable = [column for column in usable if names_sound(column)] or usable
     ranked = ([c for c in usable if re.search(mark, _spelled(c))] for mark in _PREFERRED)

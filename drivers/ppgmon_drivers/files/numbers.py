@@ -4,7 +4,7 @@ import math
 import re
 import statistics
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
@@ -15,10 +15,11 @@ _NO_VALUE = re.compile(r"[-–—.,?*_ ]*|#[\w/!?]+|[-+]?(nan|inf\w*|∞)|n\.?/?
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_TRAILING_UNIT = re.compile(r"(?<=\d) ?(db ?\(?a?\)?|ms|mv)$", re.I)
+_TRAILING_UNIT = re.compile(r"(?<=\d) ?(db ?\(?a?\)?|m?s|secs?|mv)$", re.I)
 _ACCOUNTING_MINUS = re.compile(r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$")
 _LARGEST = 1e30  # loggers mark an overload with 9.9e37 and the like
 _EVIDENCE_CELLS = 2000
+_TELLING_LINE = re.compile(rf"^(?! *(?:{_EITHER.pattern}|0?) *$).+", re.M)
 
 
 def is_blank(cell: str) -> bool:
@@ -45,30 +46,39 @@ def parse_number(cell: str, decimal: str | None = None) -> float:
     return number if abs(number) < _LARGEST else math.nan
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark of a column, or None while no cell has a mark of any kind."""
-    doubtful: list[str] = []
+def decimal_mark(cells: Sequence[str]) -> str | None:
+    """The decimal mark that a column's cells prove, if they prove one."""
+    joined = "\n".join(cells)
+    if "." not in joined and "," not in joined:
+        return None
     whole: list[float] = []
-    for cell in map(str.strip, cells):
-        if _EITHER.fullmatch(cell):
-            doubtful.append(cell)
-        elif math.isnan(number := parse_number(cell)):
+    telling = _TELLING_LINE.findall(joined)
+    telling.sort(key=lambda cell: "." not in cell and "," not in cell)
+    for cell in map(str.strip, telling[:_EVIDENCE_CELLS]):
+        cell = _TRAILING_UNIT.sub("", cell)
+        if _EITHER.fullmatch(cell) or math.isnan(number := parse_number(cell)):
             continue
-        elif grouped := _GROUPED.fullmatch(cell):
+        if grouped := _GROUPED.fullmatch(cell):
             if grouped[2] or grouped[1] in ".,":
                 return grouped[2] or _other(grouped[1])
         elif "," in cell or "." in cell:
             return "," if "," in cell else "."
-        else:
+        elif number:
             whole.append(abs(number))
-    if not doubtful:
+    doubtful = list(islice(filter(_EITHER.fullmatch, map(str.strip, cells)), _EVIDENCE_CELLS))
+    if not (whole and doubtful):
         return None
     # 987 beside 1,023 is a thousands mark, and 2 beside 1,875 a decimal one.
     mark = doubtful[0][-4]
-    as_decimal = statistics.median(abs(parse_number(cell)) for cell in doubtful)
-    if whole and max(whole) < 1000 and statistics.median(whole) > 30 * as_decimal:
-        return _other(mark)
-    return mark
+    least = min(abs(parse_number(cell)) for cell in doubtful)
+    return _other(mark) if max(whole) < 1000 and statistics.median(whole) > 30 * least else mark
+
+
+def doubtful_cell(cells: Sequence[str]) -> str:
+    """A cell such as 261,545, if nothing in its column shows whether that is a decimal."""
+    if decimal_mark(cells):
+        return ""
+    return next(filter(_EITHER.fullmatch, map(str.strip, cells)), "")
 
 
 def _other(mark: str) -> str:
@@ -76,18 +86,19 @@ def _other(mark: str) -> str:
 
 
 class NumberParser:
-    """Parses one column block by block, at C speed while its cells are plain."""
+    """Parses one column block by block, at C speed while its cells are plain.
 
-    def __init__(self) -> None:
+    ``usual`` is the file's decimal mark, for a column that does not prove its own.
+    """
+
+    def __init__(self, usual: str | None = None) -> None:
+        self._usual = usual
         self._decimal: str | None = None
 
     def __call__(self, cells: Sequence[str]) -> Floats:
         joined = "\n".join(cells)
-        if self._decimal is None and ("." in joined or "," in joined):
-            marked = (cell for cell in cells if "." in cell or "," in cell)
-            self._decimal = decimal_mark(
-                [*islice(marked, _EVIDENCE_CELLS), *cells[:_EVIDENCE_CELLS]]
-            )
+        if self._decimal is None and (mark := re.search("[.,]", joined)):
+            self._decimal = decimal_mark(cells) or self._usual or mark[0]
         if _other(self._decimal or ".") in joined or "_" in joined:
             return np.array([parse_number(cell, self._decimal) for cell in cells], np.float64)
         plain = joined.replace(",", ".").split("\n") if self._decimal == "," else cells

@@ -22,10 +22,12 @@ from ppgmon_drivers.files.intervals import open_intervals
 from ppgmon_drivers.files.options import Progress, ReadOptions
 from ppgmon_drivers.files.pulse_table import open_pulse
 from ppgmon_drivers.files.recording import Recording
+from ppgmon_drivers.files.series import check_one_series
 from ppgmon_drivers.files.shape import looks_like_intervals, ms_per_unit
 from ppgmon_drivers.files.sound import open_levels
 
 _INTERVALS_IN_NAME = re.compile(r"(?<![a-z])(rri?|ibi|ppi|nni?|intervals)(?![a-z])", re.I)
+_WAVE_IN_NAME = re.compile(r"(?<![a-z])(ppg|bvp|pleth|wave\w*|ir|\d+ ?hz)(?![a-z])", re.I)
 
 
 def open_recording(
@@ -52,6 +54,7 @@ def open_recording(
             raise InputError("this is a sound-level log, with no pulse: use ppgmon dose")
         return open_levels(table, dialect, options, progress)
     chosen = _chosen_column(table, dialect, options)
+    check_one_series(table, chosen, options)
     if _holds_intervals(table, dialect, chosen, options):
         return open_intervals(table, dialect, chosen, options)
     return open_pulse(table, dialect, chosen, options, progress)
@@ -145,7 +148,13 @@ def _holds_intervals(
         return False
     if ways := time_columns(table, options, [column]):
         return _paces_the_clock(ways[0][-1], column)
-    if _INTERVALS_IN_NAME.search(table.path.stem) or looks_like_intervals(column.finite):
+    if _INTERVALS_IN_NAME.search(table.path.stem):
+        return True
+    if looks_like_intervals(column.finite) and not _WAVE_IN_NAME.search(table.path.stem):
+        table.remarks.warn(
+            "The numbers were taken as beat intervals by their size and pattern alone. "
+            "Give --fs HZ if they are a waveform, or --intervals to confirm."
+        )
         return True
     raise InputError(
         "the file states no rate and has no time column: give it with --fs HZ, "

@@ -14,6 +14,7 @@ Progress: TypeAlias = Callable[[float], None]
 
 UNIT_S = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0}
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": ""}
+DECIMALS = {"point": ".", "comma": ","}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -30,6 +31,7 @@ class ReadOptions:
     polarity: str | None = None
     intervals: bool = False
     separator: str | None = None
+    decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
 
@@ -41,6 +43,7 @@ class ReadOptions:
             ("--date-order", self.date_order, ("dmy", "mdy", "ymd")),
             ("--polarity", self.polarity, ("up", "down")),
             ("--separator", self.separator, tuple(SEPARATORS)),
+            ("--decimal", self.decimal, tuple(DECIMALS)),
         ):
             if value is not None and value not in valid:
                 raise InputError(f"{flag} takes {', '.join(valid)}; not {value!r}")

@@ -10,14 +10,21 @@ import numpy as np
 from ppgmon.errors import InputError
 from ppgmon.records import Floats
 from ppgmon_drivers.files.choice import choose_acc, g_per_unit
-from ppgmon_drivers.files.clock import Clock, finest, is_counter, stated_unit, time_columns
+from ppgmon_drivers.files.clock import (
+    Clock,
+    finest,
+    is_counter,
+    rate_without_times,
+    stated_unit,
+    time_columns,
+)
 from ppgmon_drivers.files.columns import Column
 from ppgmon_drivers.files.delimited import CellCheck, Delimited
 from ppgmon_drivers.files.dialects import Dialect, recognise
 from ppgmon_drivers.files.options import Progress, ReadOptions
 from ppgmon_drivers.files.recording import Recording
 from ppgmon_drivers.files.timeline import Timeline, fit_timeline, steps_outside
-from ppgmon_drivers.files.waveform import Track, Waveform, contradicts, plausible_step, settle_rate
+from ppgmon_drivers.files.waveform import Track, Waveform, contradicts, plausible_step
 
 _PULSE_IN_NAME = re.compile(r"(?<![a-z])(ppg|bvp|pleth)(?![a-z])", re.I)
 _ACC_NAMES = ("ACC", "acc", "Acc", "accel", "ACCEL")
@@ -58,6 +65,12 @@ def _track(
     columns = pulse + (axes if scale else [])
     if not columns:
         raise InputError("it holds no three axes in a known unit")
+    for column in columns:
+        if "," in column.doubtful and column.decimal is None:
+            table.remarks.note(
+                f"{column.doubtful} in {column.label!r} was read as a decimal; if the comma marks "
+                "thousands, give --decimal point."
+            )
     sparse = _is_sparse(columns[0])
     timeline, origin_s, start_s = _timing(table, dialect, columns, options, sparse, progress)
 
@@ -120,7 +133,7 @@ def _timing(
                 starts_s = (other.start_s() for other in others)
                 start_s = times.start_s or next(filter(None, starts_s), dialect.start_s)
                 return timeline, float(times.seconds[0]), start_s
-    rate_hz = stated_hz or settle_rate(None, options, remarks)
+    rate_hz = stated_hz or rate_without_times(table, options)
     timeline = _counted(table, columns, rate_hz, sparse, progress)
     return timeline, dialect.start_s or 0.0, dialect.start_s
 

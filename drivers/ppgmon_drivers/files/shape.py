@@ -9,6 +9,8 @@ _SMOOTHING_S = 0.04
 _CLEAR_SKEW = 0.4
 _AGREEING_SHARE = 0.75
 _SHORTEST_WAVE = 200  # samples: 8 s at the lowest rate, the least that gives a heart rate
+_FEWEST_JUDGED = 25
+_ADC_TOPS = (1024, 4096)
 _COMPARED_VALUES = 8192
 
 
@@ -48,22 +50,32 @@ def ms_per_unit(intervals: Floats) -> float | None:
 def looks_like_intervals(values: Floats) -> bool:
     """Tell a list of beat intervals from a waveform of the same size, as a 10-bit sensor gives.
 
-    Successive intervals differ much, for their spread, and do not repeat a lopsided pattern.
+    Successive intervals differ much, for their spread, and do not repeat a lopsided pattern. A wave
+    that is mostly noise can look the same, so the answer is never certain.
     """
     values = values[:_COMPARED_VALUES]
     if ms_per_unit(values) is None:
         return False
-    if len(values) < _SHORTEST_WAVE:
-        return len(values) < 3 or _roughness(values) > 0.1
-    return _roughness(values) > 0.25 and not _glides(values) and not _repeats_like_a_pulse(values)
+    if any(values.max() < top and abs(np.median(values) / top - 0.5) < 0.1 for top in _ADC_TOPS):
+        return False  # just where a pulse sensor rests, halfway up its converter's range
+    if len(values) < _FEWEST_JUDGED:
+        return True
+    least = 0.1 if len(values) < _SHORTEST_WAVE else 0.25
+    return _roughness(values) > least and not _glides(values) and not _repeats_like_a_pulse(values)
 
 
 def _glides(values: Floats) -> bool:
-    """Each step of a sampled wave follows on from the last, and the steps vary much in size."""
+    """Each step of a sampled wave follows on from the last.
+
+    So do those of intervals under even breathing, but they are small and much alike in size.
+    """
     steps = np.diff(values)
-    same_way = np.sign(steps[1:]) * np.sign(steps[:-1])
-    sinuous = np.percentile(np.abs(steps), 95) < 2.5 * np.median(np.abs(steps))
-    return bool(np.mean(same_way) > 0.33 and not sinuous)
+    sizes = np.abs(steps)
+    if np.percentile(sizes, 95) < 2.5 * np.median(sizes) and values.std() < 0.07 * values.mean():
+        return False
+    same_way = np.mean(np.sign(steps[1:]) * np.sign(steps[:-1]))
+    steps = np.clip(steps, *np.percentile(steps, [2, 98]))
+    return bool(same_way > 0.33 or steps[1:] @ steps[:-1] > 0.45 * steps @ steps)
 
 
 def _roughness(values: Floats) -> float:

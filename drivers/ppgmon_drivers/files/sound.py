@@ -11,13 +11,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ppgmon.errors import InputError
 from ppgmon.records import Floats
 from ppgmon_drivers.files import levels
-from ppgmon_drivers.files.clock import Clock, gives_lengths, stated_unit, time_columns
+from ppgmon_drivers.files.clock import (
+    Clock,
+    decimal_in_doubt,
+    gives_lengths,
+    rate_without_times,
+    stated_unit,
+    time_columns,
+)
 from ppgmon_drivers.files.columns import Column
 from ppgmon_drivers.files.dates import DAY_S, DateParser
 from ppgmon_drivers.files.delimited import CellCheck, Delimited
-from ppgmon_drivers.files.dialects import Dialect
+from ppgmon_drivers.files.dialects import Dialect, stated_rate
 from ppgmon_drivers.files.options import UNIT_S, Progress, ReadOptions
 from ppgmon_drivers.files.recording import Recording
+from ppgmon_drivers.files.series import check_one_series
 from ppgmon_drivers.files.waveform import contradicts, settle_rate
 from ppgmon_drivers.frames import Frame, Kind
 
@@ -29,6 +37,7 @@ _SHORTEST_S = 1e-4
 _LONGEST_INTERVAL_S = 3600
 _USUAL_INTERVALS_S = (0.1, 0.125, 0.2, 0.25, 0.5, 120, 180, 300, 600, 900, 1800, 3600)
 _OTHER_WEIGHTING = re.compile(r"weight\w*\W+([cz])\b|^\W*db\W?([cz])\W*$", re.I)
+_WEIGHTING_CELL = re.compile(r"\s*(?:db\W?)?([acz])\W*", re.I)
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,11 +63,14 @@ def open_levels(
 ) -> Recording:
     remarks = table.remarks
     level = _level_column(table, options)
+    check_one_series(table, level, options)
     peak = levels.choose_peak([column for column in table.columns if column is not level])
     if peak:
         remarks.note(f"Peak: {peak.label!r}.")
     columns = [level, peak] if peak else [level]
     values = _read_levels(table, columns, progress)
+    if options.column is None:
+        _drop_other_weightings(table, level, values[:, 0])
     rows = _timed_rows(table, dialect, columns, values, options)
 
     frames = list(_frames(rows))
@@ -91,26 +103,63 @@ def _level_column(table: Delimited, options: ReadOptions) -> Column:
             table.remarks.warn(f"{level.label!r} {reason}, so its dose is not that of any scheme.")
         return level
     table.check_width()
-    times = [column for way in time_columns(table, options) for column in way]
-    level = levels.choose_level(
-        [c for c in table.columns if c not in times or levels.names_sound(c)]
-    )
+    ways = time_columns(table, options)
+    times = [column for way in ways for column in way]
+    columns = [c for c in table.columns if c not in times or levels.names_sound(c)]
+    level = levels.choose_level(columns)
+    if ways and levels.period_s(level):
+        longest_s = _LATE * Clock(table, ways[0], options, _plausible_step).step_s()
+        if levels.period_s(level) > longest_s:  # a moving average, which smooths the loud moments
+            try:
+                level = levels.choose_level([c for c in columns if levels.period_s(c) <= longest_s])
+            except InputError:
+                table.remarks.warn(f"{level.label!r} is averaged over longer than a row lasts.")
     if not levels.states_a_weighting(level):
         said = [*table.layout.preamble]
         for column, cells in zip(table.columns, table.sample, strict=True):
             said += [cells[0], f"{column.name} {cells[0]}"]
         for text in said:
             if (found := _OTHER_WEIGHTING.search(text)) and "peak" not in text.lower():
-                raise InputError(
-                    f"the log is {(found[1] or found[2]).upper()}-weighted, and a dose needs A "
-                    "weighting: set the meter to A, or insist with --column"
-                )
-        table.remarks.note(f"{level.label!r} states no weighting and was taken as A-weighted.")
+                raise _not_a_weighted(found[1] or found[2])
+        if not any(_weighting_columns(table)):
+            table.remarks.note(f"{level.label!r} states no weighting and was taken as A-weighted.")
     return level
 
 
+def _not_a_weighted(letter: str) -> InputError:
+    return InputError(
+        f"the log is {letter.upper()}-weighted, and a dose needs A weighting: set the meter to A, "
+        "or insist with --column"
+    )
+
+
+def _weighting_columns(table: Delimited) -> Iterator[Column]:
+    for column, (first, *_) in zip(table.columns, table.sample, strict=True):
+        named = "db" in first.lower() or re.search(r"weight|freq|mode|a/c", column.name, re.I)
+        if named and _WEIGHTING_CELL.fullmatch(first):
+            yield column
+
+
+def _drop_other_weightings(table: Delimited, level: Column, levels_db: Floats) -> None:
+    """Some meters give the weighting in each row, and it may be switched as they log."""
+    if levels.states_a_weighting(level):
+        return
+    for column in _weighting_columns(table):
+        found = (
+            _WEIGHTING_CELL.fullmatch(cell)
+            for (cells,) in table.cells([column.index])
+            for cell in cells
+        )
+        letters = np.array([match[1].upper() if match else "A" for match in found])
+        if (other := letters != "A").all():
+            raise _not_a_weighted(letters[0])
+        if other.any():
+            levels_db[other] = np.nan
+            table.remarks.warn(f"Rows that are not A-weighted were read as gaps: {other.sum():,}.")
+
+
 def _read_levels(table: Delimited, columns: list[Column], progress: Progress | None) -> Floats:
-    checks = [CellCheck(column) for column in columns]
+    checks = [CellCheck(replace(c, decimal=None)) for c in columns]  # no level is in thousands
     blocks, rows = [], 0
     for block in table.cells([column.index for column in columns], progress):
         blocks.append(np.column_stack([check(c) for check, c in zip(checks, block, strict=True)]))
@@ -158,9 +207,11 @@ def _timed_rows(
 ) -> _Rows:
     spans_s = _durations_s(table, options)
     ways = time_columns(table, options, columns)
+    stated_hz = stated_rate(table.layout.preamble, of_levels=True)
     if not ways:
         if spans_s is None:
-            spans_s = np.full(len(values), 1 / settle_rate(dialect.rate_hz, options, table.remarks))
+            found_hz = stated_hz or _spread_rate_hz(table, dialect, len(values), options)
+            spans_s = np.full(len(values), 1 / settle_rate(found_hz, options, table.remarks))
         return _Rows(dialect.start_s, np.cumsum(spans_s) - spans_s, spans_s, values, exact=True)
 
     clock = Clock(table, ways[0], options, _plausible_step)
@@ -169,9 +220,10 @@ def _timed_rows(
         ends_s = Clock(table, ends[0], options, _plausible_step).read(columns[0]).seconds
         spans_s = (ends_s - times.seconds) % DAY_S
     order = _in_order(times.seconds, values[:, 0], clock.label)
+    order = order[~_is_event(times.seconds[order], values[order])]
     starts_s, exact = times.seconds[order], spans_s is not None
     if spans_s is None:
-        starts_s, spans_s = _spans_s(starts_s, dialect.rate_hz or options.fs_hz)
+        starts_s, spans_s = _spans_s(starts_s, stated_hz or options.fs_hz)
         if dialect.stamps_end or ways[0][-1].has("end stop"):
             starts_s = starts_s - spans_s[0]
     else:
@@ -180,6 +232,27 @@ def _timed_rows(
         table.remarks.warn("--fs contradicts the log's own times and was not used.")
     start_s = dialect.start_s if times.start_s is None else float(starts_s[0])
     return _Rows(start_s, starts_s - starts_s[0], spans_s, values[order], exact)
+
+
+def _spread_rate_hz(table: Delimited, dialect: Dialect, rows: int, options: ReadOptions) -> float:
+    """With no times and no rate, the rows fill the time from a stated start to a stated end."""
+    if options.fs_hz or not (dialect.start_s and dialect.end_s and dialect.end_s > dialect.start_s):
+        return rate_without_times(table, options)
+    table.remarks.warn(
+        "The rows have no times and were spread evenly from the stated start to the end. "
+        "If the log was paused, give its rate with --fs."
+    )
+    return rows / (dialect.end_s - dialect.start_s)
+
+
+def _is_event(times_s: Floats, values: Floats) -> np.ndarray:
+    """Rows with no level, such as markers, that come while the level before still holds."""
+    blank = np.isnan(values).all(axis=1)
+    levels_s = times_s[~blank]
+    if len(levels_s) < 2 or not blank.any():
+        return np.zeros(len(times_s), bool)
+    since_s = times_s - levels_s[np.searchsorted(levels_s, times_s, side="right") - 1]
+    return np.asarray(blank & (since_s >= 0) & (since_s < 0.7 * np.median(np.diff(levels_s))))
 
 
 def _durations_s(table: Delimited, options: ReadOptions) -> Floats | None:
@@ -193,6 +266,8 @@ def _durations_s(table: Delimited, options: ReadOptions) -> Floats | None:
         spans_s = np.concatenate([parse(cells) for (cells,) in table.cells([column.index])])
         spans_s /= 60 if "second" not in column.stamp and unit == "s" else 1
     elif unit:
+        if "," in column.doubtful and column.decimal is None:
+            raise decimal_in_doubt(column)
         spans_s = np.concatenate(list(table.numbers([column])))[:, 0] * UNIT_S[unit]
     else:
         table.remarks.warn(f"{column.label!r} states no unit and was not used: give --time-unit.")

@@ -174,7 +174,8 @@ def fit_timeline(times_s: Floats) -> Timeline:
         step_s = _refined_step(times_s, firsts, sharp) or step_s
     slack_s = max(step_s / 2, 0.001) if sharp else 2 * step_s
     rate_hz = _roundest(1 / step_s, slack_s / (len(times_s) * step_s))
-    gaps_s = np.where(jumps_s < -_LONGEST_OVERLAP_S, _BREAK_S, jumps_s)
+    restarts = (jumps_s < -_BREAK_S) & (np.abs(times_s[firsts]) < 1.5 * step_s)
+    gaps_s = np.where(restarts | (jumps_s < -_LONGEST_OVERLAP_S), _BREAK_S, jumps_s)
     shifts = np.cumsum(np.round(gaps_s * rate_hz)).astype(np.int64)
     warp = _warp(times_s, rate_hz, firsts, np.cumsum(jumps_s), window)
     return Timeline(rate_hz, len(times_s), firsts, shifts, warp, int(np.sum(jumps_s < 0)))

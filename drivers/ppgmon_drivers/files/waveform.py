@@ -140,7 +140,7 @@ def _remark_on(timeline: Timeline, rate_hz: float, remarks: Remarks) -> None:
     if timeline.steps_back:
         remarks.warn(
             f"The clock steps back (times: {timeline.steps_back:,}). Rows that repeat a time were "
-            "left out; after a step of over a minute the recording carries on past a 1 s gap."
+            "left out; after a step to zero, or of over a minute, it carries on past a 1 s gap."
         )
     if timeline.warp:
         remarks.warn("The rate is not steady, so the samples were interpolated to their mean rate.")

@@ -36,6 +36,7 @@ _OPTIONS = {
     "date_order": _option(str, "ORDER", "For dates such as 03/04/2025: dmy, mdy or ymd."),
     "timezone": _option(str, "ZONE", "The zone of dates that state none, such as Asia/Tokyo."),
     "separator": _option(str, "NAME", "comma, semicolon, tab, bar, space or none."),
+    "decimal": _option(str, "point|comma", "The decimal mark, for numbers such as 1,234."),
     "encoding": _option(str, "NAME", "The code page of the column names, such as cp1251."),
     "sheet": _option(str, "NAME", "The sheet of a workbook."),
 }
