@@ -48,6 +48,7 @@ def divergence(x: ArrayLike, fs_hz: float, *, delay: int, dimension: int = 4) ->
     """
     require_positive(fs_hz=fs_hz)
     require_counts(delay=delay, dimension=dimension)
+    delay, dimension = int(delay), int(dimension)  # NumPy's narrow integers would overflow
     series = standardized(x, (4 * dimension + _MIN_DELAYS) * delay)
     points = embed(series, delay, dimension)
     reach = min(_REACH_DELAYS * delay, len(points) // 4)

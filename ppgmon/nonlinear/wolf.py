@@ -27,7 +27,8 @@ from ppgmon.records import Floats, Reason
 MIN_SEPARATION = 0.01
 MAX_SEPARATION = 0.5
 # A replacement is sought this near, then twice as far while the best turns the separation by over
-# 0.2 rad. Wolf allowed 0.3, which reads a short Lorenz series a fifth too high.
+# 0.2 rad. Wolf allowed 0.3, which reads a short Lorenz series a fifth too high. A radius, unlike a
+# count of nearest points, offers the same choice at any sampling rate.
 _FIRST_RADIUS = MAX_SEPARATION / 4
 _MAX_SQUARED_SINE = math.sin(0.2) ** 2
 # Fewer steps than this average over too little of the attractor.
@@ -45,8 +46,9 @@ def lyapunov_wolf(x: ArrayLike, fs_hz: float, *, delay: int, dimension: int = 4)
     """
     require_positive(fs_hz=fs_hz)
     require_counts(delay=delay, dimension=dimension)
+    delay, dimension = int(delay), int(dimension)  # NumPy's narrow integers would overflow
     series = standardized(x, samples_needed(delay, dimension))
-    return path_exponent(trajectory(series, delay, dimension)) * fs_hz
+    return path_exponent(trajectory(series, delay, dimension)) * float(fs_hz)
 
 
 def samples_needed(delay: int, dimension: int) -> int:

@@ -45,6 +45,14 @@ def test_noise_is_a_share_of_the_deviation():
     assert (system("rossler", noise=0.07) - clean).std() / clean.std() == pytest.approx(0.07, 0.02)
 
 
+@pytest.mark.parametrize("exponent", [nonlinear.lyapunov_wolf, nonlinear.lyapunov_rosenstein])
+@pytest.mark.parametrize("whole", [np.int8, np.uint64])
+def test_numpy_numbers_serve_as_settings_of_an_exponent(exponent, whole):
+    x = system("lorenz")[:5000]
+    found = exponent(x, np.float32(100), delay=whole(18), dimension=whole(4))
+    assert type(found) is float and found == exponent(x, 100, delay=18)
+
+
 def test_embedding():
     assert nonlinear.delay_embedding(range(6), delay=2, dimension=3).tolist() == [
         [0, 2, 4],
