@@ -30,7 +30,7 @@ def rossler(size: int, *, step: float = 0.01, noise: float = 0.0, seed: int = 0)
     def flow(x: float, y: float, z: float) -> tuple[float, float, float]:
         return -y - z, x + 0.398 * y, 2 + z * (x - 4)
 
-    return _observed(_integrate(flow, size, step), noise, seed)
+    return observed(_integrate(flow, size, step), noise, seed)
 
 
 def lorenz(size: int, *, step: float = 0.01, noise: float = 0.0, seed: int = 0) -> Floats:
@@ -39,7 +39,7 @@ def lorenz(size: int, *, step: float = 0.01, noise: float = 0.0, seed: int = 0) 
     def flow(x: float, y: float, z: float) -> tuple[float, float, float]:
         return 10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z
 
-    return _observed(_integrate(flow, size, step), noise, seed)
+    return observed(_integrate(flow, size, step), noise, seed)
 
 
 def duffing(size: int, *, step: float = 0.01, noise: float = 0.0, seed: int = 0) -> Floats:
@@ -48,7 +48,7 @@ def duffing(size: int, *, step: float = 0.01, noise: float = 0.0, seed: int = 0)
     def flow(x: float, speed: float, phase: float) -> tuple[float, float, float]:
         return speed, 7.5 * math.cos(phase) - 0.05 * speed - x * x * x, 1.0
 
-    return _observed(_integrate(flow, size, step), noise, seed)
+    return observed(_integrate(flow, size, step), noise, seed)
 
 
 def henon(size: int, *, noise: float = 0.0, seed: int = 0) -> Floats:
@@ -59,7 +59,7 @@ def henon(size: int, *, noise: float = 0.0, seed: int = 0) -> Floats:
     for i in range(len(series)):
         x, y = 1 - 1.4 * x * x + y, 0.3 * x
         series[i] = x
-    return _observed(series[_SETTLING_ITERATIONS:], noise, seed)
+    return observed(series[_SETTLING_ITERATIONS:], noise, seed)
 
 
 def _integrate(flow: _Flow, size: int, step: float) -> Floats:
@@ -87,7 +87,8 @@ def _require_affordable(steps: int) -> None:
         raise InputError(f"this would take {steps:,} steps; ask for {_MAX_STEPS:,} at most")
 
 
-def _observed(series: Floats, noise: float, seed: int) -> Floats:
+def observed(series: Floats, noise: float, seed: int = 0) -> Floats:
+    """The series with Gaussian noise of that share of its standard deviation."""
     if not 0 <= noise < math.inf:
         raise InputError(f"noise must be a share of 0 or more, not {noise!r}")
     return series + np.random.default_rng(seed).normal(0, noise * series.std(), len(series))

@@ -1,11 +1,26 @@
 """A whole recording through the engine that runs live."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from ppgmon import Analysis, Engine, IntervalEngine
 from ppgmon.records import Record
 from ppgmon_drivers.files import Recording
+
+_COLLECT_AFTER_OBJECTS = 200_000
+
+
+@contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """Compiling and plotting make millions of objects, which the collector would keep walking."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_COLLECT_AFTER_OBJECTS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def analyse(

@@ -1,8 +1,13 @@
 import json
+import pickle
 import re
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from contextlib import ExitStack, closing, suppress
+from http.client import HTTPConnection
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 from typer.testing import CliRunner
 
@@ -44,7 +49,8 @@ def test_the_page_has_every_figure_and_needs_nothing_from_outside(tmp_path):
     assert found["prediction"]["p_value"] < 0.05
     assert found["waveform"]["shared"] > 0.9 * found["waveform"]["beats"]
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        browser = playwright.chromium.launch(executable_path=chromium)
+        page = browser.new_page(viewport={"width": 380, "height": 800})
         requests, messages = [], []
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: messages.append(message.text))
@@ -53,7 +59,6 @@ def test_the_page_has_every_figure_and_needs_nothing_from_outside(tmp_path):
         assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 19
         assert page.locator("section:has(h3)").count() == page.locator(".reading").count() == 21
         assert len([url for url in requests if not url.startswith("data:")]) == 1 and not messages
-        page.set_viewport_size({"width": 380, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
 
@@ -95,6 +100,16 @@ def test_intervals_alone(tmp_path, spread_ms):
     }
     assert len(found["exponent_table"]["rows"]) == 21
     assert ("surrogate_test" in found) == bool(spread_ms)
+
+
+@pytest.mark.parametrize("count", [50, 200])
+def test_an_irregular_list_of_intervals_is_not_mended(tmp_path, count):
+    intervals_ms = (800 * np.exp(0.2 * noise(count))).round()
+    np.savetxt(tmp_path / "rr.txt", intervals_ms, "%.0f")
+    shown_ms = as_json("report", tmp_path / "rr.txt", "--intervals")["return_map"]["intervals_ms"]
+    assert len(shown_ms) >= count - 2 and shown_ms == intervals_ms[: len(shown_ms)].tolist()
+    text = run("report", tmp_path / "rr.txt", "--intervals")
+    assert ("of an irregular rhythm" in text) == ("Spectrum of the intervals" in text)
 
 
 def test_compare_gives_the_tractor_studys_p_values(tmp_path):
@@ -143,6 +158,17 @@ def test_cohort_tells_two_pulse_shapes_apart(tmp_path):
     assert "&lt;high&gt;" in (tmp_path / "out.html").read_text()
 
 
+def test_archives_of_clips_may_have_one_label_each_and_share_no_subject(tmp_path):
+    for label, height in (("low", 0.25), ("high", 0.5)):
+        heights = height + 0.02 * noise(3)
+        clips = [pulse_train([(0.2, 0.06, 1), (0.46, 0.06, h)], seconds=3)[0] for h in heights]
+        saved(tmp_path, clips, 200, f"{label}.npz", label=label)
+    found = as_json("compare", tmp_path, "--measure", "h4_h1")
+    contrast = found["measures"]["h4_h1"]["contrasts"][0]
+    assert len(set(found["rows"]["subject"])) == 6
+    assert contrast["welch"]["p_value"] < 0.01 and contrast["paired"] is None
+
+
 @pytest.mark.parametrize(
     ("table", "options", "cause"),
     [
@@ -157,8 +183,9 @@ def test_cohort_tells_two_pulse_shapes_apart(tmp_path):
 )
 def test_a_faulty_study_is_refused_with_its_cause(tmp_path, table, options, cause):
     (tmp_path / "study.csv").write_text(table + "\n")
-    with pytest.raises(InputError, match=cause):
-        run("compare", tmp_path / "study.csv", *options)
+    refusal = CliRunner().invoke(build(), ["compare", str(tmp_path / "study.csv"), *options])
+    assert isinstance(refusal.exception, InputError) and cause in str(refusal.exception)
+    assert not refusal.stderr, "the cause is to be the only line"
 
 
 def test_drifting_frames_join_on_one_clock_and_keep_their_gap():
@@ -170,21 +197,35 @@ def test_drifting_frames_join_on_one_clock_and_keep_their_gap():
     np.testing.assert_allclose(stored.on_one_clock(frames).values, expected, atol=0.005)
 
 
-def test_the_service_reports_on_stored_signal_one_at_a_time(tmp_path):
-    import psutil
+def report_processes():
+    found = []
+    for child in psutil.Process().children():
+        with suppress(psutil.NoSuchProcess):
+            if "ppgmon_services.report.child" in child.cmdline():
+                found.append(child)
+    return found
 
-    clock = FakeClock()
+
+def test_the_service_reports_on_stored_signal_one_at_a_time(tmp_path, monkeypatch):
+    clock, released = FakeClock(), threading.Event()
     start_s = clock.now_s - 100
 
-    def children():
-        found = psutil.Process().children()
-        return [c for c in found if c.is_running() and "report.child" in " ".join(c.cmdline())]
+    def held_dumps(job):
+        """The child waits for its job, so it cannot finish before the test has looked at it."""
+        released.wait(300)
+        return pickle.dumps(job)
 
-    with running(tmp_path, clock) as site, ThreadPoolExecutor() as pool:
+    monkeypatch.setattr(stored, "pickle", SimpleNamespace(dumps=held_dumps))
+    with running(tmp_path, clock) as site, ExitStack() as cleanup:
+        cleanup.callback(released.set)
 
-        def get(from_s, to_s, timeout=200, **options):
+        def request(from_s, to_s, **options):
             span = {"start": iso(start_s + from_s), "end": iso(start_s + to_s)}
-            return site.http.get("/workers/w1/report", params=span, timeout=timeout, **options)
+            path = "/workers/w1/report"
+            return site.http.build_request("GET", path, params=span, timeout=300, **options)
+
+        def get(from_s, to_s, **options):
+            return site.http.send(request(from_s, to_s, **options))
 
         site.add_worker(name="Driver <1>")
         pulse, fs_hz = real_pulse(60)
@@ -192,15 +233,16 @@ def test_the_service_reports_on_stored_signal_one_at_a_time(tmp_path):
         assert get(0, 30, headers={"Authorization": ""}).status_code == 401
         assert [get(*span).status_code for span in ((9, 0), (0, 3601), (70, 90))] == [422, 422, 404]
 
-        abandoned = pool.submit(get, 0, 60, timeout=1)
-        assert abandoned.exception() is not None
+        asked = request(0, 60)
+        with closing(HTTPConnection(asked.url.host, asked.url.port)) as tab:
+            tab.request("GET", asked.url.raw_path.decode(), headers=dict(asked.headers))
+            eventually(lambda: [child.nice() for child in report_processes()] == [19])
+            assert get(0, 30).status_code == 429
         eventually(lambda: get(70, 90).status_code == 404)
-        assert not children()
+        assert not report_processes()
 
-        making = pool.submit(get, 10, 28)
-        eventually(lambda: [child.nice() for child in children()] == [19])
-        assert get(0, 30).status_code == 429
-        answer = making.result().raise_for_status()
+        released.set()
+        answer = get(10, 28).raise_for_status()
     assert answer.headers["content-security-policy"].startswith("default-src 'none'")
     assert "Driver &lt;1&gt;" in answer.text and "<dd>0:00:18</dd>" in answer.text
     assert "Mean of" in answer.text and "<script" not in answer.text

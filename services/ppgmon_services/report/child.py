@@ -23,7 +23,7 @@ def main() -> int:
     from ppgmon.errors import InputError
     from ppgmon_drivers.files import Recording
     from ppgmon_drivers.frames import Kind
-    from ppgmon_services.offline import analyse
+    from ppgmon_services.offline import analyse, seldom_collecting
     from ppgmon_services.report.recording import recording_report
     from ppgmon_services.report.stored import REFUSED, Job, on_one_clock
 
@@ -42,8 +42,9 @@ def main() -> int:
         notes=tuple(job.notes),
     )
     try:
-        analysis, recording = analyse(recording)
-        page = recording_report(job.title, recording, analysis).to_html()
+        with seldom_collecting():
+            analysis, recording = analyse(recording)
+            page = recording_report(job.title, recording, analysis).to_html()
     except InputError as error:
         sys.stdout.buffer.write(str(error).encode())
         return REFUSED

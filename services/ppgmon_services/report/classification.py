@@ -73,7 +73,8 @@ def _features(study: Study, found: Validation) -> Panel:
     return Panel(
         "Selection",
         "In each fold a genetic algorithm picks among the features whose criterion on the training "
-        "rows is above 0.5. A missing value takes the training rows' median.",
+        "rows is above 0.5, the dashed line. Criteria are means over the folds, and a grey feature "
+        "was never picked. A missing value takes the training rows' median.",
         f"In {unmet} of {folds} folds no feature passed {FISHER_THRESHOLD}, so all were searched."
         if unmet
         else f"Some feature passed {FISHER_THRESHOLD} in every fold.",

@@ -19,7 +19,9 @@ _TESTS = ("Welch", "Paired", "1-factor", "2-factor: condition", "subject", "inte
 _READING = (
     "Welch's test pools the conditions named, and the one- and two-factor analyses of variance "
     "keep them apart. All three take a subject's repeats as independent, which flatters them; the "
-    "paired test counts each subject once. No p-value is corrected for the number of tests."
+    "paired test counts each subject once. No p-value is corrected for the number of tests. "
+    "A dash is a test that the data cannot carry: the paired and two-factor tests need subjects "
+    "seen in both conditions, and the interaction needs repeats."
 )
 _LABEL_LENGTH = 24
 # More lines than this only blacken the plot.

@@ -7,6 +7,7 @@ import numpy as np
 
 from ppgmon import nonlinear
 from ppgmon.nonlinear.live import DIMENSION, HORIZON_S
+from ppgmon.nonlinear.systems import observed
 from ppgmon.pulse.filters import WORK_FS_HZ
 from ppgmon.records import Floats
 from ppgmon_services.report.colors import ACCENT, GREEN, GREY, INK, MAIN, PINK, SERIES
@@ -213,8 +214,9 @@ def models(material: Material) -> Panel:
     own = nonlinear.nonlinear_prediction(material.wave, delay=material.delay, steps=_STEPS)
     curves = {"This pulse": (own, MAIN, "-")}
     for name, (system, delay, color) in _MODELS.items():
-        for label, noise, style in ((name, 0.0, "-"), (f"{name}, 7% noise", _MODEL_NOISE, ":")):
-            series = system(_MODEL_POINTS, noise=noise)
+        clean = system(_MODEL_POINTS)
+        noisy = observed(clean, _MODEL_NOISE)
+        for label, series, style in ((name, clean, "-"), (f"{name}, 7% noise", noisy, ":")):
             found = nonlinear.nonlinear_prediction(series, delay=delay, steps=_STEPS)
             curves[label] = (found, color, style)
 

@@ -25,7 +25,7 @@ _CLIP_S = 12
 
 
 def file_features(path: Path, options: ReadOptions) -> Features:
-    """The medians of the live measures, and the toolkit's measures of the steadiest stretch."""
+    """The medians of the live measures, and the toolkit's measures of the report's stretch."""
     recording = open_recording(path, options)
     if recording.fs_hz and recording.duration_s < _CLIP_S:
         return clip_features(recording.load().values, recording.fs_hz)

@@ -22,6 +22,8 @@ _DRAWN_LENGTH = 2
 _SIGNIFICANT = 0.05
 _SPECTRUM_POINTS = 4096
 _HEIGHT_IN = 2.2
+# The top of the spectrum's axis over its highest peak, which keeps the legend clear of the curve.
+_LEGEND_ROOM = 1.45
 
 
 def return_map(material: Material) -> Panel:
@@ -64,14 +66,19 @@ def spectrum(material: Material) -> Panel:
             inside = (hz >= BAND_EDGES_HZ[band]) & (hz <= BAND_EDGES_HZ[band + 1])
             label = f"{name} {number(bands[band])} ms² (ln {logs[band]:.2f})"
             axes.fill_between(hz[inside], power[inside], color=SERIES[band], lw=0, label=label)
-        axes.set(xlabel="Frequency (Hz)", ylabel="Power (ms²/Hz)", xmargin=0, ylim=(0, None))
-        axes.legend()
+        axes.set(xlabel="Frequency (Hz)", ylabel="Power (ms²/Hz)", xmargin=0)
+        axes.set_ylim(0, _LEGEND_ROOM * power[shown].max())
+        axes.legend(loc="upper right")
+
+    ratio = f"HRV LF/HF {number(bands.lf_hf)}"
+    if material.is_irregular:
+        ratio += ", of an irregular rhythm: it does not mean what it usually does"
 
     return Panel(
         "Spectrum of the intervals",
         "HF follows breathing, and LF the control of blood pressure. Slow breathing moves power "
         "from HF into LF, so the ratio is no direct gauge of stress.",
-        f"HRV LF/HF {number(bands.lf_hf)}.",
+        f"{ratio}.",
         {**bands._asdict(), **dict(zip(("ln_vlf", "ln_lf", "ln_hf"), logs, strict=True))},
         draw,
         height_in=_HEIGHT_IN,
@@ -93,8 +100,9 @@ def complexity(material: Material) -> Panel:
     figures = found.lyapunov_per_s, found.approximate_entropy, found.sample_entropy
     return Panel(
         "Delay and complexity",
-        "The first minimum sets the delay. The entropies and Lempel-Ziv are low for a repeating "
-        "series and high for a random one; compare only runs of like length.",
+        "The first minimum sets the delay, or 5 s if there is none. Cao is the embedding "
+        "dimension, if one stands out. The entropies and Lempel-Ziv are low for a repeating series "
+        "and high for a random one; compare only runs of like length.",
         values=asdict(found),
         draw=draw,
         table=[

@@ -1,4 +1,4 @@
-"""What the panels work from: the engine's results, and the steadiest stretch of the recording.
+"""What the panels work from: the engine's results, and one steady stretch of the recording.
 
 A property raises `InputError` when the recording cannot give it, and its message is what the page
 shows in place of the figure.
@@ -13,6 +13,7 @@ import numpy as np
 from ppgmon import Analysis, EngineSettings
 from ppgmon.errors import InputError
 from ppgmon.hrv import correct_intervals
+from ppgmon.hrv.rhythm import IRREGULAR, REGULAR, rhythm
 from ppgmon.nonlinear.live import pulse_delay
 from ppgmon.pulse.filters import WORK_FS_HZ
 from ppgmon.pulse.heart_rate import SPAN_S
@@ -69,7 +70,8 @@ class Material:
             steady[: int(self.from_s)] = steady[int(self.from_s) + STRETCH_S :] = False
         start_s, end_s = _longest_run(steady)
         if end_s - start_s < SPAN_S:
-            raise InputError("no part of this time has both a steady pulse and a still wearer")
+            where = "" if self.from_s is None else f" in the five minutes from {self.from_s:g} s"
+            raise InputError(f"the wearer is never still with a steady pulse{where}")
         lacking = Counter(row.withheld.get("wte") for row in self._windows_in(start_s, end_s))
         if 2 * lacking[Reason.CLIPPED] > lacking.total():
             from_s, until_s = _longest_run(steady & self._with_wte(len(steady)))
@@ -79,7 +81,7 @@ class Material:
 
     @cached_property
     def windows(self) -> list[Window]:
-        """The engine's windows that lie in the stretch."""
+        """The engine's windows of waveform that lie in the stretch."""
         return self._windows_in(*self.span_s)
 
     @property
@@ -136,8 +138,10 @@ class Material:
 
     @property
     def is_irregular(self) -> bool:
+        if not self.windows:  # a list of intervals, or under a minute of waveform
+            return rhythm(1000 * np.diff(self.beats_s)) == IRREGULAR
         verdicts = Counter(row.values.get("rhythm") for row in self.windows)
-        return verdicts["irregular"] > verdicts["regular"]
+        return verdicts[IRREGULAR] > verdicts[REGULAR]
 
     def intervals_ms(self, at_least: int) -> Floats:
         """The stretch's intervals. Stray beats are mended, unless the whole rhythm is irregular."""

@@ -74,6 +74,14 @@ def trends(material: Material) -> Panel:
     if not shown:
         raise InputError("no measure was given at any time")
 
+    reading, span_s = "A break in a line is a withheld value.", None
+    with suppress(InputError):
+        span_s = material.span_s
+        reading += (
+            " The figures below describe the shaded stretch: the longest steady one, cut to five "
+            "minutes."
+        )
+
     def draw(figure: "Figure") -> None:
         grid = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
         for axes, name in zip(grid, shown, strict=True):
@@ -82,13 +90,9 @@ def trends(material: Material) -> Panel:
             marker = "." if len(rows) < _SPARSE else ""
             axes.plot([row.t_s / 60 for row in rows], series, marker=marker)
             axes.set_ylabel(_TRENDS[name])
-            with suppress(InputError):
-                axes.axvspan(*np.divide(material.span_s, 60), color=SHADE, linewidth=0)
+            if span_s:
+                axes.axvspan(*np.divide(span_s, 60), color=SHADE, linewidth=0)
         grid[-1].set(xlabel="Minutes from the start", xlim=(0, material.analysis.duration_s / 60))
         figure.align_ylabels()
 
-    reading = (
-        "A break in a line is a withheld value. The shaded time is the steadiest stretch, of five "
-        "minutes at most, and is what the figures below describe."
-    )
     return Panel("Over time", reading, draw=draw, wide=True, height_in=0.4 + 0.72 * len(shown))

@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ppgmon_services.report.colors import INK, MAIN
 
@@ -43,5 +44,8 @@ def data_uri(draw: Callable[[Figure], None], *, wide: bool, height_in: float) ->
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure((_WIDE_IN if wide else _HALF_IN, height_in), layout="constrained")
         draw(figure)
+        # Left to savefig, the layout would cost a whole second drawing of the figure.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(image, format="svg", dpi=_RASTER_DPI, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

@@ -173,7 +173,7 @@ def _unsteady_waveform(material: Material) -> Panel:
         axes.plot(start_s + np.arange(len(samples)) / material.fs_hz, samples, linewidth=0.6)
         axes.set(xlabel="Seconds from the start", ylabel="Recorded")
 
-    reading = "No beats are marked, because none could be trusted. This is the signal as recorded."
+    reading = "The signal as recorded. No beats are marked, because no stretch is steady and still."
     return Panel("Waveform", reading, draw=draw, wide=True, height_in=1.8)
 
 

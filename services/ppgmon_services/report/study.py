@@ -135,11 +135,11 @@ def _table_values(
         if index not in taken and not _COUNTERS.fullmatch(name):
             try:
                 columns[name] = table.numbers(name)
-            except InputError as error:
+            except InputError:
                 # Digits in most cells mean a measure with a slip in it, which must not vanish.
                 if 2 * sum(_is_numeric(row[index]) for row in table.rows) > len(table.rows):
                     raise
-                notes.append(f"Ignored the column {name}: {error}.")
+                notes.append(f"Ignored the column {name}, which holds text.")
     rows = range(len(table.rows))
     return [partial(dict, {name: values[i] for name, values in columns.items()}) for i in rows]
 
@@ -184,17 +184,25 @@ def _archive_rows(file: Path, archive: np.lib.npyio.NpzFile, choices: Choices) -
     group_key, subject_key = choices.group or "label", choices.subject or "subject"
     for key, flag in ((group_key, choices.flag), (choices.subject, "--subject")):
         if key is not None and key not in archive:
-            raise InputError(f"{file.name} has no {key!r}: give {flag} {_some(archive.files)}")
+            held = ", ".join(archive.files)
+            raise InputError(
+                f"{file.name} has no {key!r}: name one of its arrays with {flag} ({held})"
+            )
     pulses = archive["ppg"]
     if pulses.ndim == 1:
         who = str(archive.get(subject_key, file.stem))
         measure = partial(file_features, file, choices.reading)
         return [_Row(file.name, who, str(archive[group_key].item()), measure)]
-    subjects = archive.get(subject_key, np.arange(len(pulses)))
+    # One subject or label may stand for every clip. Unnamed subjects differ from file to file.
+    unnamed = [f"{file.stem}:{i}" for i in range(1, len(pulses) + 1)]
+    subjects, groups = (
+        np.broadcast_to(names, len(pulses))
+        for names in (archive.get(subject_key, unnamed), archive[group_key])
+    )
     fs_hz = choices.reading.fs_hz or float(archive["fs"])
-    clips = zip(subjects, archive[group_key], pulses, strict=True)
+    clips = zip(subjects, groups, pulses, strict=True)
     return [
-        _Row(f"row {i}", str(who), str(group), partial(clip_features, pulse, fs_hz))
+        _Row(f"{file.name} row {i}", str(who), str(group), partial(clip_features, pulse, fs_hz))
         for i, (who, group, pulse) in enumerate(clips, 1)
     ]
 

@@ -1,7 +1,9 @@
 """``ppgmon report``, ``ppgmon compare`` and ``ppgmon cohort``."""
 
 import json
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -42,7 +44,7 @@ def report(
     start: Annotated[
         float | None,
         typer.Option(
-            metavar="SECONDS", help="Analyse the five minutes from here, not the steadiest ones."
+            metavar="SECONDS", help="Seek the stretch only in the five minutes from here."
         ),
     ] = None,
     as_json: _Json = False,
@@ -55,15 +57,17 @@ def report(
     if start is not None and not 0 <= start < recording.duration_s:
         raise InputError(f"--start must be from 0 to {recording.duration_s:.0f}, not {start:g}")
 
-    from ppgmon_services.cli.file_analysis import analyse_with_progress
+    from ppgmon_services.offline import analyse, seldom_collecting
     from ppgmon_services.report.recording import recording_report
 
-    analysis, recording = analyse_with_progress(recording)
-    with progress_bar("Measuring", shown=True) as progress:
-        page = recording_report(
-            source.path.name, recording, analysis, from_s=start, progress=progress
-        )
-    _give(page, out, as_json, as_text=out is None)
+    with seldom_collecting():
+        with _stage("Analysing") as progress:
+            analysis, recording = analyse(recording, progress)
+        with _stage("Measuring") as progress:
+            page = recording_report(
+                source.path.name, recording, analysis, from_s=start, progress=progress
+            )
+        _give(page, out, as_json, as_text=out is None)
 
 
 @commands.command()
@@ -121,9 +125,18 @@ def cohort(
 
     reading = ReadOptions(fs_hz=fs, column=column)
     study = _study(inputs, Choices("--label", label, subject, classes, measure or (), reading))
-    with progress_bar("Validating", shown=True) as progress:
+    with _stage("Validating") as progress:
         page = classification(_title(inputs), study, folds=folds, seed=seed, progress=progress)
     _give(page, out, as_json)
+
+
+@contextmanager
+def _stage(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal. Elsewhere a line once it is done, so that a refusal stays one line."""
+    with progress_bar(label, shown=sys.stderr.isatty()) as progress:
+        yield progress
+    if not sys.stderr.isatty():
+        typer.echo(f"{label}: 100%", err=True)
 
 
 def _title(inputs: Sequence[Path]) -> str:
@@ -134,7 +147,7 @@ def _title(inputs: Sequence[Path]) -> str:
 def _study(inputs: Sequence[Path], choices: "Choices") -> "Study":
     from ppgmon_services.report.study import read_study
 
-    with progress_bar("Measuring", shown=True) as progress:
+    with _stage("Measuring") as progress:
         return read_study(inputs, choices, progress)
 
 
@@ -156,7 +169,7 @@ def _check_out(out: Path | None, inputs: Sequence[Path]) -> None:
 
 def _give(page: "Page", out: Path | None, as_json: bool, *, as_text: bool = True) -> None:
     if out is not None:
-        with progress_bar("Drawing", shown=True) as progress:
+        with _stage("Drawing") as progress:
             html = page.to_html(progress)
         out.write_text(html, encoding="utf-8")
     if as_json:
