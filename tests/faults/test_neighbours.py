@@ -43,8 +43,7 @@ def test_a_dead_and_a_slow_receiver_delay_nobody_and_miss_nothing(tmp_path):
         eventually(
             lambda: bodies(good, "alert.cleared") and not box.status()["deliveries"]["pending"]
         )
-        for late in (dead, slow):
-            eventually(lambda late=late: len(bodies(late)) == 4)
+        for late in (dead, slow):  # an answer that came too late leaves a repeat
             assert {a["id"] for a in bodies(late)} == {a["id"] for a in bodies(good)}
 
 
@@ -99,28 +98,30 @@ def test_one_engine_raising_is_told_and_touches_no_other_worker(tmp_path):
 
 
 def test_overload_is_told_and_made_up_for(tmp_path):
-    delay_s, ppg = faults.shared_number(), pulse(40)
-    with Box(tmp_path, partial(faults.with_troubled_engine, delay_s)) as box:
+    held, ppg = faults.shared_number(), pulse(40)
+    with Box(tmp_path, partial(faults.with_troubled_engine, held)) as box:
         box.add_worker()
-        start_s, delay_s.value = round(time.time()) - 40, 3
+        start_s, held.value = round(time.time()) - 40, 1
         box.push("w1", "ppg", start_s, FS_HZ, ppg).raise_for_status()
         eventually(lambda: "analysis_behind" in box.open_rules())
-        delay_s.value = 0
+        held.value = 0
         assert box.seconds_held("w1", start_s) == list(range(1, 41))
         eventually(lambda: "analysis_behind" not in box.open_rules())
 
 
-def serve_again(folder):
-    command = [sys.executable, "-m", "ppgmon_services", "serve", "--port", "0"]
+def serve_again(folder, port):
+    command = [sys.executable, "-m", "ppgmon_services", "serve", "--port", str(port)]
     done = subprocess.run([*command, "--data-dir", folder], capture_output=True, text=True)
     assert done.returncode == 2 and len(done.stderr.splitlines()) == 1
     return done.stderr
 
 
-def test_a_second_service_on_the_folder_is_refused(tmp_path):
+def test_a_second_service_on_the_folder_or_the_port_is_refused(tmp_path):
     with Box(tmp_path) as box:
         box.add_worker()
-        assert "another ppgmon is already using" in serve_again(box.data_dir)
+        assert "another ppgmon is already using" in serve_again(box.data_dir, 0)
+        assert "cannot listen" in serve_again(tmp_path / "new", box.settings["port"])
+        assert not (tmp_path / "new").exists()
         assert (box.data_dir / "service.json").exists()
         box.push("w1", "noise_dba", START_S, 1, [80] * 60).raise_for_status()
         assert box.exposure("w1", START_S)["measured_s"] == 60

@@ -25,6 +25,7 @@ def demo(
     import time
     from tempfile import TemporaryDirectory
 
+    from ppgmon_services.api.server import check_port
     from ppgmon_services.cli.foreground import run_service
     from ppgmon_services.config.settings import load_settings
     from ppgmon_services.demo import Demo, demo_settings
@@ -32,6 +33,7 @@ def demo(
 
     with TemporaryDirectory(prefix="ppgmon-demo-") as passing:
         settings = load_settings(config, data_dir=data_dir or passing, host=host, port=port)
+        check_port(settings)
         service = Service(demo_settings(settings, time.time()))
 
         def filled() -> None:

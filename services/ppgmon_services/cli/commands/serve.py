@@ -12,11 +12,14 @@ def serve(
     config: Config = None, data_dir: DataDir = None, host: Host = None, port: Port = None
 ) -> None:
     """Run the monitor, its API and the dashboard."""
+    from ppgmon_services.api.server import check_port
     from ppgmon_services.cli.foreground import run_service
     from ppgmon_services.config.settings import load_settings
     from ppgmon_services.service import Service
 
-    service = Service(load_settings(config, data_dir=data_dir, host=host, port=port))
+    settings = load_settings(config, data_dir=data_dir, host=host, port=port)
+    check_port(settings)
+    service = Service(settings)
 
     def announce(url: str) -> None:
         print(f"ppgmon is ready at {url}", flush=True)
