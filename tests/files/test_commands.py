@@ -41,6 +41,19 @@ def test_the_summary_says_what_was_chosen(ppgmon_run, tmp_path):
     assert 80 < float(lines["Heart rate"].split()[0]) < 110
 
 
+def test_dose_says_what_it_chose_beside_its_json(ppgmon_run, tmp_path):
+    path = write(tmp_path, "minute,LAFmax,LAeq", range(60), [99] * 60, [94] * 60)
+    _, out, err = ppgmon_run("dose", path, "--json")
+    assert json.loads(out)["niosh"]["dose_percent"] == pytest.approx(100, rel=0.005)
+    assert "Column    LAeq" in err
+
+
+def test_dose_sends_a_waveform_to_analyze(ppgmon_run, tmp_path):
+    np.savez(tmp_path / "pulse.npz", ppg=pulse(), fs=100)
+    code, _, err = ppgmon_run("dose", tmp_path / "pulse.npz")
+    assert code == 2 and "ppgmon analyze" in err
+
+
 def test_intervals_give_interval_measures_only(ppgmon_run, tmp_path):
     _, out, _ = ppgmon_run("analyze", write(tmp_path, "rr", [790, 810] * 60), "--json")
     result = json.loads(out)
@@ -107,8 +120,13 @@ def test_a_long_wfdb_record_is_read_in_pieces(tmp_path):
 SPAN = {"start": service.iso(START_S), "end": service.iso(START_S + 3600)}
 
 
+def soon_after():
+    """By the real clock the recordings are old enough to be pruned, which would race the test."""
+    return service.FakeClock(START_S + 4 * 3600)
+
+
 def test_importing_into_a_running_service_twice(ppgmon_run, recording, tmp_path):
-    with service.running(tmp_path / "data") as site:
+    with service.running(tmp_path / "data", soon_after()) as site:
         site.add_worker()
         command = "import", recording, "--worker", "w1", "--data-dir", tmp_path / "data"
         assert "9,000 of 9,000" in ppgmon_run(*command)[1]
@@ -122,7 +140,7 @@ def test_importing_into_a_running_service_twice(ppgmon_run, recording, tmp_path)
 
 def test_importing_with_no_service_running(ppgmon_run, tmp_path):
     data = tmp_path / "data"
-    with service.running(data) as site:
+    with service.running(data, soon_after()) as site:
         site.add_worker()
     path = write(tmp_path, "rr", [740, 760] * 40 + ["n/a"] + [740, 760] * 40)
 
@@ -138,7 +156,7 @@ def test_importing_with_no_service_running(ppgmon_run, tmp_path):
         code, _, err = run(*options)
         assert code == 2 and cause in err
     assert run("w1", "--start", "2025-03-22 17:00", "--timezone", "Asia/Tokyo")[0] == 0
-    with service.running(data) as site:
+    with service.running(data, soon_after()) as site:
         points = site.history("w1", "heart_rate_bpm", **SPAN)
     assert points[0]["time"] == "2025-03-22T08:00:01.000Z"
     assert points[-1]["heart_rate_bpm"] == pytest.approx(80, abs=0.3)
@@ -147,8 +165,7 @@ def test_importing_with_no_service_running(ppgmon_run, tmp_path):
 def test_an_imported_dosimeter_log_gives_its_dose_and_pages_nobody(ppgmon_run, tmp_path):
     path = write(tmp_path, "time,LAeq", stamps(START_S + 60 * np.arange(240)), [94] * 240)
     hook = {"url": f"http://127.0.0.1:{service.free_port()}/hook", "secret": "whsec_" + "a" * 32}
-    clock = service.FakeClock(START_S + 4 * 3600)
-    with service.running(tmp_path / "data", clock, webhooks=[hook]) as site:
+    with service.running(tmp_path / "data", soon_after(), webhooks=[hook]) as site:
         site.add_worker()
         for _ in range(2):
             assert (

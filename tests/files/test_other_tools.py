@@ -42,6 +42,7 @@ def level_log(tmp_path, header, row, step_s=1):
     [
         (LABCHART, "{t}\t{w}\t{v}", "Pulse"),
         (LABCHART, "{w}\t{v}", "Pulse"),
+        ("Interval=\t0.01 s\nChannelTitle=\tChannel 1\nRange=\t10.000 V", "{v}", "Channel 1"),
         (ACQKNOWLEDGE + "min\tCH1\tCH2\t\n\t1000\t1000\t", "{minutes:g}\t{w}\t{v}\t", "PPG100C"),
         (
             ACQKNOWLEDGE + "milliSec,CH1,CH2,\n,1000 samples,1000 samples,",
@@ -181,6 +182,18 @@ def test_bare_numbers_are_never_taken_for_intervals_in_silence(tmp_path):
 def test_a_level_needs_no_flag(tmp_path, header, row, step_s):
     log = open_sound_log(level_log(tmp_path, header, row, step_s))
     assert log.duration_s == pytest.approx(len(LEVELS) * step_s)
+    np.testing.assert_array_equal(log.load().values, LEVELS)
+
+
+def test_tasks_that_alternate_are_one_series(tmp_path):
+    times, tasks = stamps(START_S + 600 * np.arange(120)), ["Mowing", "Break"] * 60
+    log = open_sound_log(write(tmp_path, "time,type,LAeq", times, tasks, LEVELS))
+    np.testing.assert_array_equal(log.load().values, LEVELS)
+
+
+def test_a_labelled_level_with_a_decimal_comma(tmp_path):
+    rows = [f"Sound level: {level} dB".replace(".", ",") for level in LEVELS]
+    log = open_sound_log(write(tmp_path, None, rows), fs_hz=1)
     np.testing.assert_array_equal(log.load().values, LEVELS)
 
 

@@ -34,7 +34,7 @@ _INTERVAL = re.compile(
 )
 _PER_SAMPLE = re.compile(rf"^\W*(?P<number>\d+(?:[.,]\d+)?) ?{_TIME_UNIT}/sample", re.I)
 _MOMENT = r"^\W*(?:recording )?(?:{})(?:[ _]?(?:date|time|at))*[\s\"',;:=]+(.+?)[\s\"',;]*$"
-_START = re.compile(_MOMENT.format(r"start(?:ed)?|on:|ExcelDateTime=\s+\S+"), re.I)
+_START = re.compile(_MOMENT.format(r"start(?:ed)?|on:|ExcelDateTime=\W+[\d.,]+e?\+?\d+"), re.I)
 _END = re.compile(_MOMENT.format("end(?:ed)?|stop(?:ped)?"), re.I)
 
 
@@ -164,12 +164,12 @@ def _cells(table: Delimited, line: str) -> list[str]:
 def _labchart(table: Delimited, options: ReadOptions) -> Dialect | None:
     """Lines of ``Key=`` and a cell for each channel. The rows may start with a time."""
     lines = _top_lines(table)
-    keyed = [i for i, line in enumerate(lines) if re.match(r'"?\w+=', line)]
-    titles = next((lines[i] for i in keyed if "ChannelTitle=" in lines[i]), None)
-    if titles is None:
+    at = next((i for i, line in enumerate(lines) if re.match('"?ChannelTitle=', line)), None)
+    if at is None:
         return None
-    first = next((i for i in range(keyed[0], len(lines)) if i not in keyed and lines[i].strip()), 0)
-    names = tuple(cell.strip() for cell in re.split(r"[\t;,]", titles.strip("\t;, "))[1:])
+    first = next((i for i in range(at, len(lines)) if not re.match(r'"?\w+=|\W*$', lines[i])), at)
+    separator = lines[at].partition("=")[2].lstrip('"')[:1]  # one channel's rows have none
+    names = tuple(map(str.strip, split(lines[at].rstrip("\t;, "), separator)[1:]))
     if len(_cells(table, lines[first])) > len(names):
         names = ("time", *names)
     _rename(table, names, ("",) * len(names), first + 1)

@@ -8,13 +8,14 @@ from ppgmon_drivers.files.options import Progress
 from ppgmon_drivers.files.text import Text
 
 _NUMBER = r"[-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
+_LABELLED_NUMBER = rf"[-+]?\d+,\d+(?![\d.]|,\d)|{_NUMBER}"  # no label starts with a digit
 _BETWEEN = r"[ \t,;|]+"
 _STAMP = r"\[?((?:\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d(?:\.\d+)?)(?:\] ?| -> )"
 _OPENING = r"[ \t>{]*"
 _LABEL = r"[^\W\d]\w{0,31}(?: [^\W\d]\w{0,31})?"
 _FIELD = r"""["']?{label}["']? ?[=:\[] ?({number})[\]}}]?(?![^ \t,;|\n])"""
 _ANY_FIELD = re.compile(
-    f"(?:{_OPENING}|{_BETWEEN})" + _FIELD.format(label=f"({_LABEL})", number=_NUMBER)
+    f"(?:{_OPENING}|{_BETWEEN})" + _FIELD.format(label=f"({_LABEL})", number=_LABELLED_NUMBER)
 )
 _JUDGED_LINES = 200
 _LEAST_SHARE = 0.8  # a board prints a banner first
@@ -28,7 +29,7 @@ class SerialLog:
         names = ("time", *labels) if stamped else labels
         self._header = "\t".join(names) + "\n" if any(labels) else ""
         fields = (
-            _FIELD.format(label=label, number=_NUMBER) if label else f"({_NUMBER})"
+            _FIELD.format(label=label, number=_LABELLED_NUMBER) if label else f"({_NUMBER})"
             for label in labels
         )
         start = _STAMP if stamped else ""

@@ -1,8 +1,10 @@
 """Tells formats apart by their content, and hands each to its reader."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import tzinfo
+from functools import partial
 from pathlib import Path
 
 from ppgmon.errors import InputError
@@ -45,8 +47,8 @@ def open_recording(
     are short for the options of those names.
     """
     path, options = Path(path), _merged(options, fs_hz, column, None)
-    if recording := _open_binary(path, options):
-        return recording
+    if read := _binary_reader(path):
+        return read(options)
     table = Delimited(path, options)
     dialect = recognise(table, options)
     if _is_sound_log(table, options):
@@ -71,6 +73,8 @@ def open_sound_log(
 ) -> Recording:
     """Open a log of A-weighted levels. Its frames are ``noise_dba`` and any ``peak_dbc``."""
     options = _merged(options, fs_hz, column, zone)
+    if _binary_reader(Path(path)):
+        raise InputError("this is a waveform recording, with no sound level: use ppgmon analyze")
     table = Delimited(Path(path), options)
     dialect = recognise(table, options)
     pulses = [c for c in table.columns if pulse_rank(c) == 3 or is_interval(c)]
@@ -91,22 +95,22 @@ def _merged(
     )
 
 
-def _open_binary(path: Path, options: ReadOptions) -> Recording | None:
+def _binary_reader(path: Path) -> Callable[[ReadOptions], Recording] | None:
     if not path.exists() and path.with_name(path.name + ".hea").is_file():
-        return binary.open_wfdb(path.with_name(path.name + ".hea"), options)
+        return partial(binary.open_wfdb, path.with_name(path.name + ".hea"))
     if not path.is_file():
         return None
     with path.open("rb") as file:
         start = file.read(256)
     suffix = path.suffix.lower()
     if suffix == ".hea" or (suffix == ".dat" and path.with_suffix(".hea").is_file()):
-        return binary.open_wfdb(path, options)
+        return partial(binary.open_wfdb, path)
     if start.startswith(b"\xffBIOSEMI"):
-        return binary.open_edf(path, options, bdf=True)
+        return partial(binary.open_edf, path, bdf=True)
     if suffix == ".edf" or (start.startswith(b"0       ") and b"\n" not in start):
-        return binary.open_edf(path, options)
+        return partial(binary.open_edf, path)
     if suffix == ".npz" or start.startswith(b"\x93NUMPY"):
-        return binary.open_numpy(path, options)
+        return partial(binary.open_numpy, path)
     return None
 
 

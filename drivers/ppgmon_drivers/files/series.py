@@ -10,10 +10,8 @@ from ppgmon_drivers.files.columns import Column, listed
 from ppgmon_drivers.files.delimited import Delimited
 from ppgmon_drivers.files.options import ReadOptions
 
-_KEY_WORDS = (
-    "id name type kind tag sensor channel ch device meter worker subject participant location "
-    "metric variable signal"
-)
+_SOURCE_WORDS = "sensor channel ch device meter worker subject participant"
+_KEY_WORDS = _SOURCE_WORDS + " id name type kind tag location metric variable signal"
 _MOST_SERIES = 50
 _LEAST_TURNS = 5
 
@@ -33,14 +31,12 @@ def check_one_series(table: Delimited, values: Column, options: ReadOptions) -> 
         if not 1 < len(kinds) <= min(_MOST_SERIES, len(keys) / _LEAST_TURNS):
             continue
         turns = np.array([one != other for one, other in pairwise(keys)], bool)
-        named = column.has(_KEY_WORDS) and not len(column.finite)
-        named = named and np.mean(turns & shared_time) > 0.2
         in_rotation = keys[len(kinds) :] == keys[: -len(kinds)]
-        # A packet's sample number goes round too, so numbers count only under a telling name.
-        is_key = not len(column.finite) or column.has(
-            "sensor channel ch device meter worker subject"
-        )
-        if named or (in_rotation and is_key):
+        # Tasks alternate too, but never at one time; a packet's samples do, but are numbered.
+        words_at_once = not len(column.finite) and np.mean(turns & shared_time) > 0.2
+        if (in_rotation and column.has(_SOURCE_WORDS)) or (
+            words_at_once and (in_rotation or column.has(_KEY_WORDS))
+        ):
             raise InputError(
                 f"the rows take turns between {listed(kinds)} in {column.label!r}: "
                 "keep the rows of one, or give each a column of its own"

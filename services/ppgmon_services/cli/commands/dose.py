@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ppgmon_services.cli.recording_options import Source, reads_sound_log
+from ppgmon_services.cli.recording_options import Source, describe, reads_sound_log
 
 if TYPE_CHECKING:
     from ppgmon.exposure import SoundLog
@@ -45,7 +45,7 @@ def dose(
     log = _read(recording, attenuation_db("nrr_derated", nrr or 0))
     exposure = log.exposure()
     if not exposure.measured_s:
-        raise InputError(f"column {recording.column} holds no sound level: choose with --column")
+        raise InputError(f"{recording.column!r} holds no sound level: choose with --column")
 
     result = exposure.to_dict()
     by_day = log.by_day(WorkingDays(zone, day_start_hour)) if recording.start_s else {}
@@ -53,10 +53,10 @@ def dose(
     if recording.duration_s > _DAY_S:
         warning = "the log spans over 24 hours, and limits are for one day: read the days"
         typer.echo(f"ppgmon: warning: {warning}", err=True)
+    typer.echo("\n".join(describe(recording)), err=as_json)
     if as_json:
         typer.echo(json.dumps(result, allow_nan=False))
     else:
-        typer.echo("\n".join([f"{recording.format}, column {recording.column}", *recording.notes]))
         typer.echo("\n".join(_summary(result)))
 
 
@@ -73,6 +73,7 @@ def _read(recording: "Recording", attenuation_db: float) -> "SoundLog":
 
 def _summary(result: dict[str, Any]) -> list[str]:
     lines = [
+        "",
         f"Measured {_clock(result['measured_s'])}, unmeasured {_clock(result['unmeasured_s'])}; "
         f"loudest second {result['max_dba'] or 0:.1f} dBA"
         + (f", peak {result['peak_dbc']:.1f} dBC" if result["peak_dbc"] else ""),
