@@ -195,6 +195,12 @@ def test_values_sent_about_once_a_second_leave_no_holes():
     assert joined(frames) and frames[-1].end_s >= 57
 
 
+def test_the_peak_of_a_second_is_its_highest():
+    seconds = Seconds(Kind.PEAK_DBC, "test")
+    frames = [f for s, peak in ((1.1, 90), (1.5, 141), (2.1, 90)) for f in seconds.add(peak, s)]
+    assert list(frames[0].values) == [141]
+
+
 def test_intervals_never_run_far_ahead_of_the_clock():
     chain = BeatChain("test")
     for now_s in range(1, 200):

@@ -4,10 +4,9 @@ import json
 
 import pytest
 
-from ppgmon_drivers.protocols import contec, modbus_noise, nonin, pmd, sig, ut353bt
+from ppgmon_drivers.protocols import berry, contec, modbus_noise, nonin, pmd, sig, ut353bt
 from ppgmon_drivers.protocols.base import SERIAL, Options
 from ppgmon_drivers.protocols.bci import parse_bci
-from ppgmon_drivers.protocols.berry import CHECKED
 from ppgmon_drivers.protocols.events import Pulse, Value, Write
 from ppgmon_drivers.registry import driver_type
 from tests.support.needs import shared
@@ -38,11 +37,6 @@ def same(found, expected, *but):
 
 
 def pmd_frame(data, expected):
-    if expected["type"] == pmd.Stream.PPI:
-        # The driver takes the waveform, which shuts these off: a stray one is counted and skipped.
-        with pytest.raises(ValueError, match="not asked for"):
-            pmd.parse_frame(data)
-        return
     frame = pmd.parse_frame(data)
     found = {
         "type": frame.stream,
@@ -50,9 +44,13 @@ def pmd_frame(data, expected):
         "frame_type": frame.frame_type & 0x7F,
         "compressed": frame.compressed,
         "count": len(frame.samples),
-        "first_samples": frame.samples[: len(expected["first_samples"])],
+        "first_samples": frame.samples[: len(expected.get("first_samples", []))],
+        "hr": [sample[0] for sample in frame.samples],
+        "ppi_ms": [sample[1] for sample in frame.samples],
     }
     same(found, expected, "blocks")
+    if "blocks" in expected:
+        assert found["count"] == 1 + sum(count for _, count in expected["blocks"])
 
 
 def pmd_frame_prefix(data, expected):
@@ -93,14 +91,15 @@ def bci_data(data, expected):
 
 
 def bci_version(data, expected):
-    """It passes for data, so the driver must never ask for it."""
-    berry = protocol("berry")
-    sent = [event.data for s in range(20) for event in berry.tick(s) if isinstance(event, Write)]
+    assert berry.parse_version(data)._asdict() == expected
+    # It passes for data, so the driver must never ask for it.
+    driver = protocol("berry")
+    sent = [event.data for s in range(20) for event in driver.tick(s) if isinstance(event, Write)]
     assert sent and data[:1] not in sent
 
 
 def berry_version(data, expected):
-    assert CHECKED.valid(data) == expected["checksum_ok"]
+    same(berry.parse_version(data)._asdict() | {"checksum_ok": berry.CHECKED.valid(data)}, expected)
     assert protocol("berry").receive(SERIAL, data * 3) == []
 
 
@@ -117,9 +116,12 @@ def v7_command(data, expected):
 def eb_packet(data, expected):
     events = contec.Contec(Options(), over_ble=True).receive("", data)
     assert waves(events) + numbers(events) == [expected.get("pleth", expected.get("spo2"))]
+    if "pulse" in expected:
+        same(contec.parse_ble_numbers(data)._asdict(), expected, "checksum_ok")
 
 
 def nonin_df2_packet(data, expected):
+    same(nonin.parse_slots(data[3::5])._asdict(), expected)
     events = protocol("nonin").receive(SERIAL, data)
     assert waves(events) == list(data[2::5])
     assert numbers(events) == [expected["spo2"]]

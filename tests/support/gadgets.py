@@ -157,10 +157,11 @@ class ContecBle(Gadget):
 
 class Nonin(Gadget):
     driver, rate_hz, format = "nonin", 75, 7
+    low_battery = False
 
     def sample(self, n, wave):
         status = 0x80 | (n % 25 == 0) | (0 if self.worn else 0x08)
-        slot = {1: 60, 2: 97}.get(n % 25, 0)
+        slot = {1: 60, 2: 97, 3: 48, 7: self.low_battery}.get(n % 25, 0)
         if self.format == 2:
             return summed([1, status, round(255 * wave), slot])
         return summed([status, *round(20_000 + 9000 * wave).to_bytes(2, "big"), slot])
@@ -175,7 +176,7 @@ class Board(Gadget):
 
     def sample(self, n, wave):
         banner = "Initializing MAX30102\r\n" if n == 0 else ""
-        return (banner + self.line.format(n=n, ir=round(120_000 - 2000 * wave))).encode()
+        return (banner + self.line.format(n=n, ms=4 * n, ir=round(120_000 - 2000 * wave))).encode()
 
 
 def deltas(rows, size, width, block=16):

@@ -1,6 +1,7 @@
 """BerryMed finger oximeters: the 20-byte protocol at 200 Hz, or else BCI at 100 Hz."""
 
 import math
+from typing import NamedTuple
 
 from pydantic import Field
 
@@ -38,6 +39,22 @@ FELL_BACK = (
 
 CHECKED = Framing(20, lambda packet: packet[:2] == HEADER and sum(packet[:19]) % 256 == packet[19])
 UNCHECKED = Framing(20, lambda packet: packet[:2] == HEADER, lock=2)
+
+
+class Version(NamedTuple):
+    which: str
+    text: str
+
+
+def parse_version(reply: bytes) -> Version:
+    """A whole reply in either protocol. The driver asks for none: in BCI it passes for data."""
+    if reply.startswith(HEADER):
+        hardware, text = reply[2] == ord("H"), reply[3:18]
+    else:
+        hardware = reply[0] == 0xFE
+        text = b"".join(reply[at + 1 : at + BCI.size] for at in range(0, len(reply), BCI.size))
+    which = "hardware" if hardware else "software"
+    return Version(which, text.rstrip(b"\0").decode("ascii", "replace"))
 
 
 class BerryOptions(Options):

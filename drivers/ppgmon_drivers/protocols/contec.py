@@ -1,6 +1,7 @@
 """Contec CMS50 oximeters. The model's name does not tell its protocol, so each is tried."""
 
 import math
+import re
 from typing import NamedTuple
 
 from ppgmon_drivers.protocols.base import Every, Gatt, Options, Protocol, uuid16
@@ -28,7 +29,10 @@ def _summed(packet: bytes, header: bytes) -> bool:
     return packet[:2] == header and sum(packet[:-1]) % 128 == packet[-1]
 
 
-V7 = Framing(9, lambda packet: packet[0] == 0x01 and min(packet[1:]) >= 0x80, lock=2)
+V7_OTHER = re.compile(rb"[\x02-\x1f][\x80-\xff]+")
+V7 = Framing(
+    9, lambda packet: packet[0] == 0x01 and min(packet[1:]) >= 0x80, lock=2, aside=V7_OTHER
+)
 BLE_WAVE = Framing(6, lambda packet: _summed(packet, b"\xeb\x00"))
 BLE_NUMBERS = Framing(8, lambda packet: _summed(packet, b"\xeb\x01"))
 
@@ -53,6 +57,15 @@ def parse_v7(packet: bytes) -> V7Packet:
         spo2=body[4],
         pi_raw=int.from_bytes(body[5:7], "little"),
     )
+
+
+class BleNumbers(NamedTuple):
+    pulse: int
+    spo2: int
+
+
+def parse_ble_numbers(packet: bytes) -> BleNumbers:
+    return BleNumbers(pulse=packet[3], spo2=packet[4])
 
 
 class Contec(Protocol[Options]):
@@ -95,7 +108,7 @@ class Contec(Protocol[Options]):
             elif packet.framing is BLE_WAVE:
                 events += [*packet.holes(BLE_WAVEFORM), Pulse(BLE_WAVEFORM, [packet.data[3]])]
             elif packet.framing is BLE_NUMBERS:
-                events.append(spo2(packet.data[4]))
+                events.append(spo2(parse_ble_numbers(packet.data).spo2))
             else:
                 events += self._serial(packet)
         return events

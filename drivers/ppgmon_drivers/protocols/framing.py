@@ -1,6 +1,7 @@
 """Finds packets in a stream of bytes, and finds its way back after garbage."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -19,6 +20,8 @@ class Framing:
     valid: Callable[[bytes], bool]
     lock: int = 1
     """How many valid packets in a row rule out chance. Fewer are needed with a checksum."""
+    aside: re.Pattern[bytes] | None = None
+    """Other packets, none longer than this one, that may come between and are no garbage."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +52,10 @@ class Splitter:
     def split(self, data: bytes) -> list[Packet | Garbled]:
         buffer, at = self._buffer + data, 0
         found: list[Packet | Garbled] = []
-        while (framing := self._framing_at(buffer, at)) is not False:
+        while True:
+            at = self._past_asides(buffer, at)
+            if (framing := self._framing_at(buffer, at)) is False:
+                break
             if framing is None:
                 # Joining a stream in mid-packet is normal, so only later garbage is an error.
                 if self._started and not self._skipped:
@@ -65,6 +71,14 @@ class Splitter:
             at += framing.size
         self._buffer = buffer[at:]
         return found
+
+    def _past_asides(self, buffer: bytes, at: int) -> int:
+        locked = self._locked
+        while locked and locked.aside and at + locked.size <= len(buffer):
+            if not (aside := locked.aside.match(buffer, at, at + locked.size)):
+                break
+            at = aside.end()
+        return at
 
     def _framing_at(self, buffer: bytes, at: int) -> Framing | Literal[False] | None:
         """The framing of the packet at ``at``; None for garbage; False until more bytes come."""

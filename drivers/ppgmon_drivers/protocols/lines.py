@@ -12,11 +12,14 @@ from ppgmon_drivers.protocols.events import Event, Garbled, Line, Pulse, Wavefor
 
 LONGEST_LINE = 256
 LINES_TO_LEARN = 8
+# A pulse also rises for a while, but seldom this long and evenly. It is 2 s at the slowest rate.
+LINES_TO_TELL_A_CLOCK = 49
+CLOCK_UNEVENNESS = 0.1
 LARGEST_SAMPLE = 1e12
 PULSE_LABELS = ("ppg", "ir", "green", "signal", "s")
-SEPARATORS = re.compile(r"[,;\s]+")
-AROUND_LABEL = re.compile(r"\s*([=:])\s*")
-FIELD = re.compile(r"(?:([a-z_]\w*)[=:]|([a-z]))?([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)")
+SEPARATORS = re.compile(r"[,;\]\s]+")
+AFTER_LABEL = re.compile(r"\s*[=:[]\s*")
+FIELD = re.compile(r"(?:([a-z_]\w*)=|([a-z]))?([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)")
 
 
 class LinesOptions(Options):
@@ -29,7 +32,7 @@ class LinesOptions(Options):
         default=None, ge=10, le=2000, description="The rate that the board is set to"
     )
     counter_modulus: int = Field(
-        default=256, ge=16, le=2**32, description="Where the counter wraps; 256 suits any 2^n"
+        default=256, ge=16, le=2**32, description="Where the counter wraps, if that is below 256"
     )
     finger_level: float | None = Field(
         default=None, description="Samples below this mean that no finger is there"
@@ -60,8 +63,8 @@ class Layout(NamedTuple):
 
 
 def parse_row(line: bytes) -> Row | None:
-    """The numbers on a line, bare or labelled as in ``IR=5``. None if it is anything else."""
-    text = AROUND_LABEL.sub(r"\1", line.decode("ascii", "replace").lower())
+    """The numbers on a line, bare or labelled as in ``IR=5`` or ``IR[5]``. Else None."""
+    text = AFTER_LABEL.sub("=", line.decode("ascii", "replace").lower())
     row = Row([], [])
     for field in filter(None, SEPARATORS.split(text)):
         if match := FIELD.fullmatch(field):
@@ -77,6 +80,34 @@ def _named_layout(names: list[str]) -> Layout | None:
     pulse = next((names.index(label) for label in PULSE_LABELS if label in names), None)
     counter = names.index("counter") if "counter" in names else None
     return None if pulse is None else Layout(len(names), pulse, counter)
+
+
+def _found_layout(rows: list[Row]) -> Layout | None:
+    """A labelled pulse, or else the first number that moves like one. None if more must come."""
+    columns = list(zip(*(row.numbers for row in rows), strict=True))
+    steps = [[after - before for before, after in pairwise(column)] for column in columns]
+    if len(columns) == 1:
+        return Layout(1, 0, None)
+    # One odd step is let through, for a wrap or a lost line.
+    counter = 0 if steps[0].count(1) >= len(rows) - 2 else None
+    if named := _named_layout(rows[0].labels):
+        return named._replace(counter=counter)
+    first = 0 if counter is None else 1
+    # A heart rate or an interval, printed beside the pulse, changes once a beat at most.
+    moving = [at for at in range(first, len(columns)) if sum(map(bool, steps[at])) > 2]
+    if first < len(columns) - 1 and min(steps[first]) >= 0 and any(steps[first]):
+        if len(rows) < LINES_TO_TELL_A_CLOCK:
+            return None
+        if _rises_evenly(columns[first]):
+            moving = [at for at in moving if at != first]
+            if not moving:
+                return None
+    return Layout(len(columns), moving[0] if moving else first, counter)
+
+
+def _rises_evenly(column: tuple[float, ...]) -> bool:
+    rises = [after - before for before, after in pairwise(column[:: len(column) // 3])]
+    return max(rises) - min(rises) < CLOCK_UNEVENNESS * max(rises)
 
 
 class Lines(Protocol[LinesOptions]):
@@ -130,16 +161,10 @@ class Lines(Protocol[LinesOptions]):
         return [Pulse(self._waveform, [value if worn else math.nan], counter), Worn(worn)]
 
     def _learn(self, row: Row) -> list[Event]:
-        """Takes a labelled pulse, or else the first number that is not a sample counter."""
         alike = [other for other in self._learning if other.labels == row.labels]
-        self._learning = rows = [*alike, row]
-        if len(rows) < LINES_TO_LEARN:
+        self._learning = rows = [*alike, row][-LINES_TO_TELL_A_CLOCK:]
+        self._layout = _found_layout(rows) if len(rows) >= LINES_TO_LEARN else None
+        if self._layout is None:
             return []
-        steps = [after.numbers[0] - before.numbers[0] for before, after in pairwise(rows)]
-        # One odd step is let through, for a wrap or a lost line.
-        counts = len(row.numbers) > 1 and steps.count(1) >= len(steps) - 1
-        unnamed = Layout(len(row.numbers), int(counts), 0 if counts else None)
-        named = _named_layout(row.labels)
-        self._layout = unnamed._replace(pulse=named.pulse) if named else unnamed
         self._learning = []
         return [event for learnt in rows for event in self._line(learnt)]

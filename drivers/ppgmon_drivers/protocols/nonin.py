@@ -10,10 +10,11 @@ from ppgmon_drivers.protocols.events import Event, Line, Notice, Pulse, Waveform
 from ppgmon_drivers.protocols.framing import Framing, Packet, Splitter
 
 FRAMES_A_PACKET = 25
-SPO2_SLOT = 2
 # Each model is told its format in its own words. A 9560 listens for 5 s after it connects.
 SELECT_FORMAT_7 = (bytes.fromhex("027002020703"), bytes.fromhex("0270040207219e03"))
 SELECT_AFTER_S = 1.0
+UNPLUGGED = "The sensor is unplugged from the oximeter"
+LOW_BATTERY = "The oximeter's battery is low"
 
 
 def _summed(frame: bytes) -> bool:
@@ -48,6 +49,44 @@ def parse_status(byte: int) -> Status:
     )
 
 
+class Numbers(NamedTuple):
+    """What the slot bytes of one packet hold. A missing rate is 511, and a missing SpO2 127."""
+
+    hr: int
+    hr_display: int
+    hr_8beat: int
+    hr_8beat_display: int
+    spo2: int
+    spo2_display: int
+    """Like the other display values, it lingers for 10 s after the finger has gone."""
+    spo2_fast: int
+    spo2_beat: int
+    spo2_8beat: int
+    spo2_8beat_display: int
+    firmware: int
+    low_battery: bool
+
+
+def parse_slots(slots: bytes) -> Numbers:
+    def rate(at: int) -> int:
+        return (slots[at] & 0x03) << 7 | slots[at + 1] & 0x7F
+
+    return Numbers(
+        hr=rate(0),
+        hr_display=rate(19),
+        hr_8beat=rate(13),
+        hr_8beat_display=rate(21),
+        spo2=slots[2],
+        spo2_display=slots[8],
+        spo2_fast=slots[9],
+        spo2_beat=slots[10],
+        spo2_8beat=slots[15],
+        spo2_8beat_display=slots[16],
+        firmware=slots[3],
+        low_battery=bool(slots[7] & 0x01),
+    )
+
+
 class NoninOptions(Options):
     select_format: bool = Field(
         default=True, description="Ask for format 7 when neither format arrives; it is remembered"
@@ -67,7 +106,7 @@ class Nonin(Protocol[NoninOptions]):
         self._splitter = Splitter(FORMAT_2, FORMAT_7)
         self._may_select = options.select_format
         self._slot: int | None = None
-        self._intact = False
+        self._slots = b""
 
     def tick(self, elapsed_s: float) -> list[Event]:
         if not self._may_select or self._slot is not None or elapsed_s < SELECT_AFTER_S:
@@ -88,21 +127,26 @@ class Nonin(Protocol[NoninOptions]):
         else:
             status, wave = parse_status(frame[0]), int.from_bytes(frame[1:3], "big")
         if status.first_frame:
-            self._slot, self._intact = 0, True
+            self._slot, self._slots = 0, b""
         elif self._slot is None:
             return []
         else:
             slot = (self._slot + 1 + packet.damaged) % FRAMES_A_PACKET
-            self._intact = self._intact and slot == self._slot + 1
+            if slot != self._slot + 1:
+                self._slots = b""
             # Slot 0 without its mark: the marked frame was lost.
             self._slot = slot or 1
+        if self._slot == len(self._slots):
+            self._slots += frame[3:4]
         worn = not (status.sensor_alarm or status.sensor_disconnected)
         events: list[Event] = [
             Pulse(WAVEFORMS[packet.framing], [wave if worn else math.nan], counter=self._slot),
             Worn(worn),
         ]
-        if self._slot == SPO2_SLOT and self._intact:
-            unplugged = "The sensor is unplugged from the oximeter"
-            events.append(spo2(frame[3] if worn and not status.out_of_track else 0))
-            events.append(Notice("sensor", unplugged if status.sensor_disconnected else ""))
+        # Only a whole packet proves which slot is which: a frame can be lost without a trace.
+        if len(self._slots) == FRAMES_A_PACKET:
+            numbers = parse_slots(self._slots)
+            events.append(spo2(numbers.spo2 if worn and not status.out_of_track else 0))
+            events.append(Notice("sensor", UNPLUGGED if status.sensor_disconnected else ""))
+            events.append(Notice("battery", LOW_BATTERY if numbers.low_battery else ""))
         return events

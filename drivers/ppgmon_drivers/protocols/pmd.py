@@ -43,6 +43,8 @@ SAMPLE_SHAPES: Mapping[tuple[int, int], tuple[int, int]] = {
     (Stream.ACC, 0x81): (3, 2),
 }
 HEADER = struct.Struct("<BQB")
+# One beat: the heart rate, the interval and its error in ms, and flags.
+PPI_SAMPLE = struct.Struct("<BHHB")
 WIDEST_DELTA_BITS = 32
 # Zero-width blocks cost no bytes, so a damaged frame could otherwise claim minutes of samples.
 MOST_SAMPLES = 2048
@@ -105,11 +107,21 @@ def parse_frame(data: bytes) -> DataFrame:
         raise ValueError("a frame with no samples")
     stream, timestamp_ns, frame_type = HEADER.unpack_from(data)
     stream &= 0x3F
-    if (stream, frame_type) not in SAMPLE_SHAPES:
-        raise ValueError("a frame type that was not asked for")
-    unpack = parse_deltas if frame_type & 0x80 else _parse_plain
-    samples = unpack(data[HEADER.size :], *SAMPLE_SHAPES[stream, frame_type])
+    payload = data[HEADER.size :]
+    if (stream, frame_type) == (Stream.PPI, 0x00):
+        samples = _parse_beats(payload)
+    elif (stream, frame_type) in SAMPLE_SHAPES:
+        unpack = parse_deltas if frame_type & 0x80 else _parse_plain
+        samples = unpack(payload, *SAMPLE_SHAPES[stream, frame_type])
+    else:
+        raise ValueError("a frame type that is not known")
     return DataFrame(stream, timestamp_ns, frame_type, samples)
+
+
+def _parse_beats(payload: bytes) -> list[list[int]]:
+    if len(payload) % PPI_SAMPLE.size:
+        raise ValueError("a beat is cut short")
+    return [list(beat) for beat in PPI_SAMPLE.iter_unpack(payload)]
 
 
 def _parse_plain(payload: bytes, channels: int, size: int) -> list[list[int]]:

@@ -4,6 +4,7 @@ A packet can be delayed but never early, so the sample clock is the line that ru
 arrivals: an edge of their lower convex hull (Moon, Skelly and Towsley, INFOCOM 1999).
 """
 
+import math
 from collections import deque
 from itertools import pairwise
 from statistics import fmean
@@ -35,6 +36,7 @@ class Arrivals:
 
     def __init__(self, span_s: float) -> None:
         self._points: deque[Arrival] = deque(maxlen=round(span_s / BUCKET_S))
+        self._bucket_end_s = -math.inf
 
     @property
     def span_s(self) -> float:
@@ -42,7 +44,9 @@ class Arrivals:
 
     def add(self, new: Arrival) -> None:
         points = self._points
-        if not points or new.time_s // BUCKET_S != points[-1].time_s // BUCKET_S:
+        if new.time_s >= self._bucket_end_s:
+            # Counted from the arrivals themselves, so that a capture decodes to the same times.
+            self._bucket_end_s = new.time_s + BUCKET_S
             points.append(new)
         elif len(points) == 1 or _period_s(points[-1], new) <= _period_s(points[0], points[-1]):
             points[-1] = new

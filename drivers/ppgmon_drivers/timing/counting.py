@@ -37,13 +37,22 @@ class Counter:
     def missing_before(self, pulse: Pulse) -> int | Misfit:
         if pulse.counter is None:
             return 0
-        missing = 0 if self._expected is None else (pulse.counter - self._expected) % self._modulus
+        missing = self._skipped(pulse.counter)
         # By its counter alone, a repeat looks like the loss of almost a whole turn.
         if missing and pulse in self._recent:
             return Misfit.DUPLICATE
         self._recent.append(pulse)
         self._expected = pulse.counter + len(pulse.values)
         return missing
+
+    def _skipped(self, counter: int) -> int:
+        if self._expected is None:
+            return 0
+        # A counter that has passed the modulus wraps somewhere else, perhaps at 1,000. Read by
+        # the modulus, each turn would add samples that never were, and so bend the rate.
+        if self._expected > self._modulus and counter == 0:
+            return 0
+        return (counter - self._expected) % self._modulus
 
 
 class Stamps:

@@ -18,7 +18,7 @@ PLAUSIBLE_INTERVAL_MS = (200, 3000)
 
 
 class Seconds:
-    """One value for each whole second. Sound levels are averaged by their energy."""
+    """One value for each whole second. Sound levels are averaged by energy, and peaks never."""
 
     def __init__(self, kind: Kind, source: str) -> None:
         self._kind, self._source = kind, source
@@ -44,13 +44,15 @@ class Seconds:
         if not self._values or unix_s < self._second + 1:
             return []
         if self._kind is Kind.NOISE_DBA:
-            mean = 10 * math.log10(fmean(10 ** (level / 10) for level in self._values))
+            value = 10 * math.log10(fmean(10 ** (level / 10) for level in self._values))
+        elif self._kind is Kind.PEAK_DBC:
+            value = max(self._values)
         else:
-            mean = fmean(self._values)
+            value = fmean(self._values)
         self._values = []
         self._second += 1
         start_s = float(self._second - self._covers)
-        return [Frame(self._kind, start_s, 1.0, np.full(self._covers, mean), source=self._source)]
+        return [Frame(self._kind, start_s, 1.0, np.full(self._covers, value), source=self._source)]
 
 
 class BeatChain:

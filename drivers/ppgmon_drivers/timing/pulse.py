@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ppgmon.pulse.inputs import MIN_FS_HZ
 from ppgmon_drivers.driver import DeviceStatus
 from ppgmon_drivers.frames import Frame, Kind
 from ppgmon_drivers.protocols.events import Motion, Pulse, Waveform
@@ -61,6 +62,8 @@ class PulseTimeline:
         if self._run is None or not self._run.clock.settled:
             return ""
         stated_hz, true_hz = self._run.waveform.rate_hz, self._run.clock.rate_hz
+        if round(true_hz) < MIN_FS_HZ:
+            return f"{true_hz:.3g} Hz is too slow to read a pulse from: set {MIN_FS_HZ} Hz or more"
         if stated_hz is None or abs(true_hz / stated_hz - 1) < MISSTATED:
             return ""
         return f"Should sample at {stated_hz:g} Hz but delivers {true_hz:.0f} Hz, which is used"
@@ -78,6 +81,8 @@ class PulseTimeline:
                 self._status.duplicates += 1
             elif missing is Misfit.JUMP:
                 self._feed(values, arrival_s)
+                if (run := self._run) and run.waveform != pulse.waveform and not run.clock.settled:
+                    self._run = None  # only the mode that it woke in, before it was switched
                 frames += self._end_run()
                 values = self._begin_run(pulse, arrival_s)
             else:
