@@ -43,13 +43,16 @@ class Decoder:
         self._frames: list[Frame] = []
         self._commands: list[Command] = []
         self._spo2_s = self._battery_s = self._number_s = -math.inf
+        self._connected_s, self._has_waveform = math.inf, False
+        self.reached_s = -math.inf
+        """The time of the last reading before this connection. Later ones are dated after it."""
 
     def connect(self, now_s: float, unix_s: float, *, over_ble: bool) -> None:
         self.protocol = self._protocol_type(self._options, over_ble=over_ble)
         self._connected_s = now_s
         self._has_waveform = False
         self._notices, self._commands = {}, []
-        self._host.observe(now_s, unix_s)
+        self._host.resume(now_s, unix_s, self.reached_s)
         self._take(self.protocol.tick(0.0), now_s)
 
     def receive(self, channel: str, data: bytes, now_s: float) -> None:
@@ -60,6 +63,7 @@ class Decoder:
 
     def tick(self, now_s: float, unix_s: float) -> None:
         self._host.observe(now_s, unix_s)
+        self._status.ahead_s = self._host.ahead_s
         self._take(self.protocol.tick(now_s - self._connected_s), now_s)
         for seconds in self._seconds.values():
             self._frames += seconds.finished(self._host.unix_s(now_s))
@@ -67,6 +71,8 @@ class Decoder:
             self._status.spo2_percent = None
 
     def disconnect(self) -> None:
+        if (heard_s := self.heard_s) is not None:
+            self.reached_s = self._host.unix_s(heard_s)
         self._frames += self._pulse.close()
         for seconds in self._seconds.values():
             self._frames += seconds.finished(math.inf)
@@ -115,6 +121,7 @@ class Decoder:
                 case Motion():
                     self._pulse.add_motion(event)
                 case Intervals(values_ms):
+                    self._number_s = now_s
                     self._frames += self._beats.add(values_ms, self._host.unix_s(now_s))
                 case Notice(topic, text):
                     self._notices[topic] = text

@@ -20,6 +20,8 @@ class DeviceStatus:
     duplicates: int = 0
     decode_errors: int = 0
     reconnects: int = 0
+    ahead_s: float = 0.0
+    """How far its frames are dated ahead of the box's clock, since that was set back."""
     message: str = ""
     """The last thing worth telling an operator, with its remedy."""
 

@@ -41,13 +41,17 @@ class Hardware(Driver):
         super().__init__()
         self.protocol, self.address, self.options = protocol, address, options
         self.pace = Pace()
-        self.clock: Callable[[], float] = time.time
+        self._clock: Callable[[], float] = time.time
         self.capture: Capture | None = None
         self.must_connect = False
         """Raise the first failure, if the device has not been heard before it."""
         self._decoder = Decoder(protocol, options, self.status)
         self._ever_heard = False
         self._heard_for_s = self._silent_s = self._looked_s = 0.0
+
+    def follow(self, clock: Callable[[], float], reached_s: float) -> None:
+        """Date readings by this clock, but after what the wearer already has."""
+        self._clock, self._decoder.reached_s = clock, reached_s
 
     async def frames(self) -> AsyncGenerator[Frame, None]:
         retry_s = self.pace.first_retry_s
@@ -79,7 +83,7 @@ class Hardware(Driver):
         link = link_to(self.protocol, self.address, self.options)
         try:
             await link.open()
-            opened_s, unix_s = time.monotonic(), self.clock()
+            opened_s, unix_s = time.monotonic(), self._clock()
             self._silent_s, self._looked_s = 0.0, opened_s
             self._decoder.connect(opened_s, unix_s, over_ble=link.over_ble)
             if self.capture:
@@ -106,7 +110,7 @@ class Hardware(Driver):
                 self.capture.received(chunk)
             decoder.receive(*chunk)
         now_s = time.monotonic()
-        decoder.tick(now_s, self.clock())
+        decoder.tick(now_s, self._clock())
         if (heard_s := decoder.heard_s) is not None:
             if not self.status.connected:
                 self.status.reconnects += self._ever_heard

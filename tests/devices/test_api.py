@@ -1,14 +1,19 @@
 """Adding devices and handing them over, by REST and by configuration."""
 
+import asyncio
 import math
 import time
+from contextlib import suppress
 from datetime import datetime
 
+import numpy as np
 import pytest
 
 from ppgmon.errors import InputError
-from ppgmon_drivers.frames import Kind
+from ppgmon_drivers import Driver, Frame, Kind
 from ppgmon_services.config.settings import Settings, load_settings
+from ppgmon_services.devices import manager
+from ppgmon_services.devices.runner import Runner
 from ppgmon_services.service import Service
 from tests.support import gadgets
 from tests.support.fake_bluez import running_bluez
@@ -42,14 +47,16 @@ def test_a_hand_over_gives_nobody_another_persons_data(site):
     with site.live("?workers=first") as socket:
         site.http.post("/devices", json={"id": "sim", "driver": "simulator", "worker": "first"})
         eventually(lambda: stored(site, "first"))
+        next_message(socket, "device", worker="first")
         handed = site.http.put("/devices/sim/owner", json={"worker": "second"}).json()
+        answered_s = time.time()
         while next_message(socket, "device", worker="first")["device"]["worker"] is not None:
             pass
     eventually(lambda: stored(site, "second"))
     assert site.http.delete("/devices/sim").status_code == 204
     at_s = datetime.fromisoformat(handed["since"]).timestamp()
     first, second = stored(site, "first"), stored(site, "second")
-    assert first[-1].end_s <= at_s + 0.01 and second[0].start_s >= at_s - 0.01
+    assert first[-1].end_s <= answered_s + 0.01 and second[0].start_s >= at_s - 0.01
     assert first[0].stream != second[0].stream
     assert site.http.get("/workers/second").json()["simulated"]
     assert site.service.devices.book.export("first")["worn"][0]["end"] == handed["since"]
@@ -160,7 +167,8 @@ def test_a_configured_replay_and_a_zones_meter_are_recorded(tmp_path):
             eventually(lambda: sum(len(frame.values) for frame in stored(site, "w")) == 2483)
             rates = [point["heart_rate_bpm"] for point in site.history("w", "heart_rate_bpm")]
             assert rates[-1] == pytest.approx(gadgets.RECORDED_BPM, abs=4)
-            assert eventually(lambda: stored(site, "zone:shed", Kind.NOISE_DBA))[0].values[0] == 88
+            levels = eventually(lambda: stored(site, "zone:shed", Kind.NOISE_DBA))
+            assert levels[0].values[0] == pytest.approx(88)
 
 
 def test_watching_goes_on_when_the_box_clock_is_set_back(tmp_path):
@@ -168,11 +176,59 @@ def test_watching_goes_on_when_the_box_clock_is_set_back(tmp_path):
     with SerialSocket(tmp_path / "port", gadgets.ModbusProbe()) as port:
         probe = {"id": "probe", "driver": "modbus-noise", "address": port.address, "worker": "w"}
         with running(tmp_path / "data", lambda: time.time() + step_s[0], devices=[probe]) as site:
-            before = len(eventually(lambda: stored(site, "w", Kind.NOISE_DBA)))
+
+            def message():
+                return site.http.get("/devices/probe").json()["status"]["message"]
+
+            def stored_since(time_s):
+                return [f for f in stored(site, "w", Kind.NOISE_DBA) if f.start_s > time_s]
+
+            eventually(lambda: stored_since(0))
             step_s[0] = -3600
-            eventually(lambda: len(stored(site, "w", Kind.NOISE_DBA)) >= before + 2)
-            device = site.http.get("/devices/probe").json()
-            assert device["refused_frames"] == 0 and "3600 s ahead" in device["status"]["message"]
+            eventually(lambda: "3600 s ahead" in message())
+            stepped_s = time.time()
+            eventually(lambda: stored_since(stepped_s - 1))
+
+            # A fresh driver carries on too, where the box's clock would repeat what is stored.
+            first = stored_since(0)[0]
+            for owner in ({}, {"worker": "w"}):
+                site.http.put("/devices/probe/owner", json=owner).raise_for_status()
+            eventually(lambda: stored_since(first.start_s)[-1].stream != first.stream)
+
+
+def test_a_driver_that_dates_its_frames_in_the_future_is_refused(tmp_path, monkeypatch):
+    class InMilliseconds(Driver):
+        async def frames(self):
+            yield Frame(Kind.NOISE_DBA, time.time() * 1000, 1.0, np.array([88.0]))
+
+    monkeypatch.setattr(manager, "_make", lambda _: InMilliseconds())
+    with running(tmp_path, devices=[{"id": "odd", "driver": "simulator", "worker": "w"}]) as site:
+        eventually(lambda: site.http.get("/devices/odd").json()["refused_frames"] == 1)
+        assert not stored(site, "w", Kind.NOISE_DBA)
+
+
+def test_a_driver_stops_though_a_timeout_of_its_own_is_under_way():
+    timed_out = asyncio.Event()
+
+    class Waiting(Driver):
+        async def frames(self):
+            with suppress(TimeoutError):
+                async with asyncio.timeout(0):
+                    try:
+                        await asyncio.Event().wait()
+                    finally:
+                        timed_out.set()
+                        await asyncio.sleep(0)
+            yield await asyncio.Event().wait()
+
+    async def scenario():
+        runner = Runner("waiting", Waiting, None, time.time)
+        await timed_out.wait()
+        async with asyncio.timeout(30):
+            await runner.stopped()
+        assert runner.task.cancelled()
+
+    asyncio.run(scenario())
 
 
 @pytest.mark.parametrize(

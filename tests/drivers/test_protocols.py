@@ -20,6 +20,10 @@ WAVEFORMS = [
     (lambda: gadgets.Nonin(), 75, "nonin", False),
     (lambda: gadgets.Board(), 250, "lines", True),
     (lambda: gadgets.Board(line="{ir}\n"), 250, "lines", True),
+    (lambda: gadgets.Board(line=" R[5] IR[{ir}] G[0]\n"), 250, "lines", True),
+    (lambda: gadgets.Board(line="{ms},{ir},5\n"), 250, "lines", True),
+    (lambda: gadgets.Board(line="71,845,{ir}\n"), 250, "lines", True),
+    (lambda: gadgets.Board(line="{ir},{ms}\n"), 250, "lines", True),
     (lambda: gadgets.Board(line="red=5, IR = {ir}, Avg BPM=0\n"), 250, "lines", True),
 ]
 FINGERS = [
@@ -99,6 +103,12 @@ def test_berry_says_when_it_falls_back_and_reports_its_battery():
     assert desk.status.battery_percent == 81 and list(desk.values("battery_percent")) == [81]
 
 
+def test_what_a_berry_sends_before_it_is_switched_is_left_out():
+    desk = Desk(gadgets.Berry(modern=False)).run(0.5)
+    desk.gadget.modern = True
+    assert {frame.source for frame in desk.run(6).of("ppg")} == {"berry"}
+
+
 def test_berry_checksum_can_be_waived():
     class WrongSums(gadgets.Berry):
         def sample(self, n, wave):
@@ -168,12 +178,60 @@ def test_contec_keep_alives_do_not_wait_for_data(make, command):
     assert Desk(make()).run(1).run(15, lose=True).gadget.heard.count(command) == 4
 
 
+def test_contec_passes_over_packets_of_other_types():
+    class Talkative(gadgets.ContecV7):
+        def sample(self, n, wave):
+            return super().sample(n, wave) + (b"\x0c" + b"\x80" * (n // 20 % 8 + 1)) * (n % 20 == 9)
+
+    desk = Desk(Talkative()).run(6)
+    assert desk.status.decode_errors == 0 and np.isfinite(desk.values("ppg")).all()
+    assert likeness(desk.of("ppg")) > 0.99
+
+
 def test_nonin_is_asked_for_a_waveform_only_when_it_sends_none():
     assert Desk(gadgets.Nonin()).run(3).gadget.heard == []
     assert (
         bytes.fromhex("0270040207219e03")
         in Desk(gadgets.Nonin(streaming=False)).run(3).gadget.heard
     )
+
+
+def test_nonin_tells_of_a_low_battery():
+    assert Desk(gadgets.Nonin()).run(1).decoder.message == ""
+    assert "battery is low" in Desk(gadgets.Nonin(low_battery=True)).run(1).decoder.message
+
+
+def test_nonin_takes_no_other_slot_for_spo2_when_a_frame_vanishes():
+    class Lossy(gadgets.Nonin):
+        def sample(self, n, wave):
+            return b"" if n % 50 == 1 else super().sample(n, wave)
+
+    assert set(Desk(Lossy()).run(4).values("spo2_percent")) == {97}
+
+
+@pytest.mark.parametrize("wrap", [256, 1000, 1024])
+def test_a_boards_counter_may_wrap_at_any_number_from_256(wrap):
+    class Wrapping(gadgets.Board):
+        def sample(self, n, wave):
+            return super().sample(n % wrap, wave).removeprefix(b"Initializing MAX30102\r\n")
+
+    desk = Desk(Wrapping()).run(14)
+    assert desk.status.lost_samples == 0 and likeness(desk.of("ppg")) > 0.99
+
+
+def test_a_board_too_slow_for_a_pulse_says_so():
+    board = gadgets.Board(rate_hz=12.5, per_packet=1)
+    assert "12.5 Hz is too slow" in Desk(board).run(9).decoder.message
+
+
+def test_a_pause_gives_back_the_lead_from_a_clock_that_was_set_back():
+    decoder = Desk(gadgets.Oximeter()).run(3).decoder
+    for now_s, ahead_s in ((13, 90), (63, 40), (200, 0)):
+        decoder.disconnect()
+        decoder.connect(now_s, EPOCH_S + now_s - 100, over_ble=True)
+        decoder.tick(now_s, EPOCH_S + now_s - 100)
+        assert (f"{ahead_s} s ahead" if ahead_s else "") in decoder.message
+        assert bool(decoder.message) == bool(ahead_s)
 
 
 def test_lines_takes_configured_columns_and_a_finger_level():

@@ -6,13 +6,19 @@ SLEW = 0.001
 
 
 class HostClock:
-    """Follows the host's clock forwards at once, and backwards only by running slow."""
+    """Follows the host's clock forwards at once, and backwards by running slow or in a pause."""
 
     def __init__(self) -> None:
         self._offset_s: float | None = None
         self._last_s = 0.0
         self.ahead_s = 0.0
         """How far this clock is ahead of the host's, after the host's stepped back."""
+
+    def resume(self, monotonic_s: float, unix_s: float, reached_s: float) -> None:
+        """After a pause, go back to the host's clock as far as the last reading allows."""
+        self._offset_s = (reached_s if reached_s - unix_s > STEP_S else unix_s) - monotonic_s
+        self._last_s = monotonic_s
+        self.observe(monotonic_s, unix_s)
 
     def observe(self, monotonic_s: float, unix_s: float) -> None:
         wanted_s = unix_s - monotonic_s

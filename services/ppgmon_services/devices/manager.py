@@ -1,6 +1,7 @@
 """Runs each device of this box for its owner, and knows how every device is doing."""
 
 import asyncio
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
@@ -20,7 +21,6 @@ from ppgmon_services.devices.runner import Runner
 from ppgmon_services.devices.state import DeviceMessage, DeviceState
 from ppgmon_services.monitor.part import Part
 from ppgmon_services.names import zone_of
-from ppgmon_services.storage.journal import Entry
 from ppgmon_services.times import rfc3339
 
 if TYPE_CHECKING:
@@ -55,6 +55,7 @@ class Devices(Part):
         """What each gateway last said of its spool."""
         self._service = service
         self._running: dict[str, _Running] = {}
+        self._reached_s: dict[str | None, float] = {}
         self._stopping: set[asyncio.Task[None]] = set()
         self._reported: dict[str, tuple[float, Condition]] = {}
         self._refused: Counter[str] = Counter()
@@ -101,6 +102,7 @@ class Devices(Part):
 
     def restart(self) -> None:
         """On the event loop. Fresh drivers take their time from the clock as it is now."""
+        self._reached_s.clear()
         self._running = {key: now._replace(setup=None) for key, now in self._running.items()}
 
     async def scan(self, seconds: float) -> "Scan":
@@ -135,10 +137,7 @@ class Devices(Part):
             setup = _setup(device, handover)
             now = earlier.pop(device.id, None)
             if now is None or now.setup != setup:
-                take = partial(self._take, device.id, handover, deque())
-                after = now.runner if now else None
-                runner = Runner(device.id, partial(_make, device), take, self._service.clock, after)
-                now = _Running(setup, runner)
+                now = _Running(setup, self._start(device, handover, now.runner if now else None))
             running[device.id] = now
         self._running = running
         for gone in earlier.values():
@@ -146,13 +145,36 @@ class Devices(Part):
             self._stopping.add(task)
             task.add_done_callback(self._stopping.discard)
 
+    def _start(self, device: Device, handover: Handover, after: Runner | None) -> Runner:
+        uncommitted: deque[Future[int]] = deque()
+
+        async def take(frame: Frame) -> None:
+            await self._take(device.id, handover, uncommitted, frame, runner.status.ahead_s)
+
+        def reached_s() -> float:
+            return self._reached_s.get(handover.owner, -math.inf)
+
+        make = partial(_make, device)
+        runner = Runner(device.id, make, take, self._service.clock, after, reached_s)
+        return runner
+
     async def _take(
-        self, device_id: str, handover: Handover, uncommitted: deque[Future[int]], frame: Frame
+        self,
+        device_id: str,
+        handover: Handover,
+        uncommitted: deque[Future[int]],
+        frame: Frame,
+        ahead_s: float,
     ) -> None:
-        if handover.owner is None or handover != self.book.current(device_id):
+        owner = handover.owner
+        if owner is None or handover != self.book.current(device_id):
             return
         try:
-            entry = self._admit(handover.owner, replace(frame, stream=handover.stream))
+            # The future and the end of a shift are judged by the box's clock, so the lead that
+            # the driver declares is taken off. Any more than that is a fault, and is refused.
+            entry = self._service.admit(owner, replace(frame, start_s=frame.start_s - ahead_s))
+            entry = replace(entry, frame=replace(frame, stream=handover.stream))
+            self._reached_s[owner] = max(frame.end_s, self._reached_s.get(owner, -math.inf))
             uncommitted.append(self._service.pipeline.submit([entry], patient=True))
             while uncommitted and (
                 uncommitted[0].done() or len(uncommitted) > MAX_UNCOMMITTED_FRAMES
@@ -160,13 +182,6 @@ class Devices(Part):
                 await asyncio.wrap_future(uncommitted.popleft())
         except InputError as error:
             self.refuse(device_id, str(error))
-
-    def _admit(self, owner: str, frame: Frame) -> Entry:
-        # After this box's clock is set back, a driver's times run ahead of it on purpose. The
-        # worker must still be watched, so the frame is checked as if it ended now at the latest.
-        ahead_s = max(0.0, frame.end_s - self._service.clock())
-        entry = self._service.admit(owner, replace(frame, start_s=frame.start_s - ahead_s))
-        return replace(entry, frame=frame)
 
     def _condition(self, device: Device, handover: Handover) -> Condition:
         if device.gateway is not None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Awaitable, Callable
 from contextlib import aclosing
 
@@ -26,18 +27,25 @@ class Runner:
         take: Callable[[Frame], Awaitable[None]],
         clock: Clock,
         after: "Runner | None" = None,
+        reached_s: Callable[[], float] = lambda: -math.inf,
     ) -> None:
-        """It starts once ``after``, which it stops, has let go of the device."""
+        """It starts once ``after``, which it stops, has let go of the device.
+
+        ``reached_s`` gives the end of the wearer's readings so far.
+        """
         self.status = DeviceStatus(message="Starting")
         self._id, self._make, self._take, self._clock = device_id, make, take, clock
-        self._after = after
+        self._after, self._reached_s = after, reached_s
+        self._stopping = False
         if after is not None:
             after.stop()
         self.task = asyncio.create_task(self._run(), name=f"device {device_id}")
 
     def stop(self) -> None:
-        # A second cancellation would cut the disconnect short.
-        if not self.task.cancelling():
+        # A second cancellation would cut the disconnect short. The task's own count of them
+        # cannot tell: a timeout inside the driver raises it too.
+        if not self._stopping:
+            self._stopping = True
             self.task.cancel()
 
     async def stopped(self) -> None:
@@ -65,7 +73,7 @@ class Runner:
     async def _drive(self) -> None:
         driver = await asyncio.to_thread(self._make)  # it may have a library to import
         if isinstance(driver, Hardware):
-            driver.clock = self._clock
+            driver.follow(self._clock, self._reached_s())
         self.status = driver.status
         async with aclosing(driver.frames()) as frames:
             async for frame in frames:
