@@ -24,12 +24,14 @@ class Capture:
     def __init__(self, file: TextIO, driver: str, options: Mapping[str, Any]) -> None:
         self._file = file
         self._origin_s: float | None = None
+        self.chunks = 0
         self._write({"format": FORMAT, "version": VERSION, "driver": driver, "options": options})
 
     def connected(self, now_s: float, unix_s: float, *, over_ble: bool) -> None:
         self._write({"connected_s": self._since(now_s), "unix_s": unix_s, "over_ble": over_ble})
 
     def received(self, chunk: Chunk) -> None:
+        self.chunks += 1
         self._write([self._since(chunk.arrival_s), chunk.channel, chunk.data.hex()])
 
     def _since(self, monotonic_s: float) -> float:

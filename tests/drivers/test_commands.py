@@ -1,6 +1,8 @@
 """ppgmon scan, record and decode, and drivers from other packages."""
 
 import json
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,6 +18,7 @@ from ppgmon_services.cli.main import build
 from tests.support import gadgets
 from tests.support.fake_serial import SerialSocket
 from tests.support.gadgets import EPOCH_S, Desk
+from tests.support.service import eventually
 
 
 def ppgmon(*arguments):
@@ -99,11 +102,27 @@ def test_a_device_with_only_a_rate_is_recorded_as_that(tmp_path):
 
 
 def test_a_failed_recording_leaves_the_earlier_file(tmp_path):
-    out = tmp_path / "pulse.csv"
+    out, raw = tmp_path / "pulse.csv", tmp_path / "pulse.raw"
     out.write_text("yesterday")
+    raw.write_text("yesterday")
     with pytest.raises(InputError, match="does not exist"):
-        ppgmon("record", "nonin", tmp_path / "absent", "--out", out)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["yesterday"]
+        ppgmon("record", "nonin", tmp_path / "absent", "--out", out, "--raw", raw)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["yesterday"] * 2
+
+
+def test_record_says_at_once_what_to_press_and_keeps_its_file_when_stopped(tmp_path):
+    out, meter = tmp_path / "noise.csv", gadgets.Dt8852(modes="a51c00 a50e")
+    with SerialSocket(tmp_path / "port", meter) as port:
+        command = [sys.executable, "-m", "ppgmon_services", "record", "dt8852", port.address]
+        with subprocess.Popen([*command, "--out", out], stderr=subprocess.PIPE) as process:
+            try:
+                assert b"switch it to dBA" in process.stderr.readline()
+                meter.modes = "a51b00 a50e"
+                eventually(lambda: "noise_dba" in (tmp_path / "noise.csv.part").read_text())
+            finally:
+                process.terminate()
+            assert process.wait(30) == 0
+    assert "time,noise_dba" in out.read_text() and not (tmp_path / "noise.csv.part").exists()
 
 
 def test_a_recording_of_an_empty_finger_clip_is_refused(tmp_path):

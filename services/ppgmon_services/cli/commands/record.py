@@ -1,9 +1,9 @@
 """``ppgmon record`` and ``ppgmon decode``: a device, or its captured bytes, to a CSV file."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
@@ -15,6 +15,8 @@ commands = typer.Typer()
 
 # Time to find the device, measure its rate, and let the last packets in.
 _GRACE_S = 25.0
+_TELL_EVERY_S = 0.2
+_ONLY_A_RATE = "the device sends only a heart rate, which leaves ppgmon analyze nothing to measure"
 _NO_READING = "the device sent no valid reading; check that it is worn"
 
 _Out = Annotated[Path, typer.Option(help="The CSV file to write.")]
@@ -56,8 +58,10 @@ def record(
         if isinstance(device, Hardware):
             device.must_connect = True
             if raw is not None:
-                raw_file = files.enter_context(raw.open("w", encoding="utf-8"))
-                device.capture = Capture(raw_file, driver, options)
+                # Bytes that gave no reading are kept too: they are what shows why.
+                raw_file = files.enter_context(_replacing(raw, lambda: capture.chunks > 0))
+                capture: Capture = Capture(raw_file, driver, options)
+                device.capture = capture
         elif raw is not None:
             raise InputError(f"the {driver} driver has no raw bytes: leave out --raw")
         recorder = files.enter_context(_recording(out, seconds, device.status))
@@ -105,24 +109,33 @@ def _parse(options: list[str] | None) -> dict[str, str]:
 
 
 @contextmanager
-def _recording(out: Path, seconds: float, status: "DeviceStatus") -> Iterator["Recorder"]:
-    """A recording that fails with nothing in it leaves an earlier file as it was."""
+def _replacing(path: Path, worth_keeping: Callable[[], bool]) -> Iterator[TextIO]:
+    """A recording that ends with nothing in it leaves an earlier file as it was."""
     from ppgmon.errors import InputError
-    from ppgmon_drivers.recorder import Recorder
 
-    if out.is_dir() or not out.parent.is_dir():
-        raise InputError(f"cannot write {out}: give a file in a folder that exists")
-    partial = out.with_name(f"{out.name}.part")
+    if (path.exists() and not path.is_file()) or not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: give a file in a folder that exists")
+    partial = path.with_name(f"{path.name}.part")
     with partial.open("w", encoding="utf-8") as file:
-        recorder = Recorder(file, seconds)
         try:
-            yield recorder
-            recorder.finish()
+            yield file
         finally:
-            if recorder.has_readings:
-                partial.replace(out)
+            if worth_keeping():
+                partial.replace(path)
             else:
                 partial.unlink()
+
+
+@contextmanager
+def _recording(out: Path, seconds: float, status: "DeviceStatus") -> Iterator["Recorder"]:
+    from ppgmon.errors import InputError
+    from ppgmon_drivers.frames import Kind
+    from ppgmon_drivers.recorder import Recorder
+
+    with _replacing(out, lambda: recorder.has_readings) as file:
+        recorder: Recorder = Recorder(file, seconds)
+        yield recorder
+        recorder.finish()
     if not recorder.has_readings:
         why = status.message if status.message and not recorder.rows else _NO_READING
         raise InputError(f"nothing was recorded: {why}")
@@ -131,19 +144,44 @@ def _recording(out: Path, seconds: float, status: "DeviceStatus") -> Iterator["R
         f"{recorder.empty_rows} empty; {status.lost_samples} samples lost, "
         f"{status.duplicates} duplicates, {status.decode_errors} decode errors"
     )
+    if recorder.kind is Kind.HEART_RATE_BPM:
+        typer.echo(f"ppgmon: {_ONLY_A_RATE}", err=True)
 
 
 async def _record(device: "Driver", recorder: "Recorder", seconds: float) -> None:
     import asyncio
+    import signal
     from contextlib import aclosing, suppress
 
+    def end_now() -> None:
+        if not end.expired():
+            end.reschedule(0)
+
+    telling = asyncio.create_task(_tell(device.status))
+    loop = asyncio.get_running_loop()
+    try:
+        with suppress(TimeoutError):
+            async with (
+                asyncio.timeout(seconds + _GRACE_S) as end,
+                aclosing(device.frames()) as frames,
+            ):
+                loop.add_signal_handler(signal.SIGTERM, end_now)
+                async for frame in frames:
+                    recorder.add(frame)
+                    if recorder.done:
+                        return
+    finally:
+        loop.remove_signal_handler(signal.SIGTERM)
+        telling.cancel()
+
+
+async def _tell(status: "DeviceStatus") -> None:
+    """Not paced by frames: a meter that is set wrongly gives none, and can still be put right."""
+    import asyncio
+
     said = ""
-    with suppress(TimeoutError):
-        async with asyncio.timeout(seconds + _GRACE_S), aclosing(device.frames()) as frames:
-            async for frame in frames:
-                recorder.add(frame)
-                if device.status.connected and device.status.message not in ("", said):
-                    said = device.status.message
-                    typer.echo(f"ppgmon: {said}", err=True)
-                if recorder.done:
-                    return
+    while True:
+        if status.connected and status.message not in ("", said):
+            said = status.message
+            typer.echo(f"ppgmon: {said}", err=True)
+        await asyncio.sleep(_TELL_EVERY_S)
