@@ -18,6 +18,7 @@ from websockets.sync.client import connect
 from ppgmon.errors import InputError
 from ppgmon_drivers import wire
 from ppgmon_drivers.frames import Frame, Kind
+from ppgmon_services.devices import manager
 from ppgmon_services.errors import UnavailableError
 from ppgmon_services.gateway import messages, sender
 from ppgmon_services.gateway.sender import Gateway
@@ -123,7 +124,7 @@ def test_a_full_spool_drops_its_oldest_and_counts_them(tmp_path):
         assert spool.waiting_bytes <= limit_bytes
     spool.close()
     spool = Spool(tmp_path / "spool.db", limit_bytes, boot, 0)
-    spool.set_clock(0, 0)
+    spool.set_clock(0, 0, 0)
     kept = spool.oldest().frames
     assert len(kept) > 80 and len(kept) + spool.dropped_frames == 400
     assert kept[-1][1].values[-1] == 9999
@@ -141,18 +142,27 @@ def test_spooled_times_are_fixed_once_and_each_boot_keeps_its_own(tmp_path):
 
     spool = spool_in("met", 100)
     assert spool.oldest() is None
-    assert spool.set_clock(1100, spool.now_s()) == 0
-    assert spool.set_clock(1103, spool.now_s()) == 3 and spool.now_s() == 103
+    assert spool.set_clock(1100, 100, 100) == 0
+    assert spool.set_clock(1103, 100, 100) == 3 and spool.now_s() == 103
     assert starts_s(spool) == [1100]
     spool.close()
     spool_in("never met", 200).close()
     spool = spool_in("now", 300)
-    spool.set_clock(5300, spool.now_s())
+    spool.set_clock(5300, 300, 300)
     assert starts_s(spool) == [1100, 5200, 5300]
     spool.close()
 
 
-def test_the_service_refuses_what_a_gateway_may_not_do(tmp_path, caplog):
+def test_a_slow_answer_does_not_move_a_clock_that_is_right(tmp_path):
+    with closing(Spool(tmp_path / "spool.db", 10**9, Boot("only", lambda: 0.0), 100)) as spool:
+        spool.append(counting(90, 1)[:1])
+        assert spool.set_clock(101, 100, 120) == spool.set_clock(139, 120, 140) == 0
+        assert spool.oldest().frames[0][1].start_s == 90
+        assert spool.set_clock(170, 140, 160) == 10
+
+
+def test_the_service_refuses_what_a_gateway_may_not_do(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(manager, "REFUSAL_SHOWN_S", math.inf)
     clock = FakeClock()
     other = {"id": "other", "driver": "berry", "gateway": "barn", "worker": "w2"}
     with running(tmp_path / "shed", clock, devices=[BAND | {"worker": "w1"}, other]) as site:
@@ -241,7 +251,7 @@ def test_the_command_spools_out_of_reach_and_survives_a_kill(tmp_path):
             process.send_signal(signal.SIGTERM)
             assert process.wait(20) == 0
             frames = stored(site, "w", Kind.NOISE_DBA)
-            assert sum(frame.start_s < killed_s - 0.5 for frame in frames) == kept
+            assert sum(frame.end_s <= killed_s for frame in frames) == kept
             assert values(site, "w", Kind.NOISE_DBA)[:kept] == pytest.approx([88] * kept)
             assert (
                 site.http.get("/system").json()["devices"]["gateways"]["cab"]["dropped_frames"] == 0
@@ -256,3 +266,19 @@ def test_the_token_may_come_from_the_environment(tmp_path, monkeypatch):
         load_gateway_settings(path)
     monkeypatch.setenv("PPGMON_GATEWAY_TOKEN", "secret")
     assert load_gateway_settings(path).socket_url == "wss://shed.example/ppgmon/api/v1/gateway"
+
+
+@pytest.mark.parametrize(
+    ("more", "says"),
+    [
+        ('ca_file = "absent.pem"', "ca_file"),
+        ('ca_file = "cab.toml"', "no PEM certificate"),
+        ('[[devices]]\nid = "a"\ndriver = "simulator"\nworker = "w"', "handed over in the service"),
+    ],
+)
+def test_a_slip_in_the_gateways_file_is_named(tmp_path, monkeypatch, more, says):
+    monkeypatch.chdir(tmp_path)
+    path = tmp_path / "cab.toml"
+    path.write_text(f'name = "cab"\nurl = "https://shed.example"\ntoken = "secret"\n{more}')
+    with pytest.raises(InputError, match=says):
+        Gateway(load_gateway_settings(path))

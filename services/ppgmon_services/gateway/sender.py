@@ -34,8 +34,6 @@ LONGEST_FRAME = 4096
 REPORT_EVERY_S = 1.0
 ANSWER_WITHIN_S = 30.0
 RETRY_S = (0.25, 10.0)
-# A slower answer says too little about the service's clock to correct ours by.
-PROMPT_S = 0.4
 # Drivers never go back in time, and the service refuses what lies a minute ahead of it.
 RESTART_AFTER_STEP_BACK_S = 20.0
 STATUS_REMEDIES = {
@@ -56,7 +54,10 @@ class Gateway:
         self._retry_s = RETRY_S[0]
         self._ssl = None
         if settings.url.scheme == "https":
-            self._ssl = ssl.create_default_context(cafile=settings.ca_file)
+            try:
+                self._ssl = ssl.create_default_context(cafile=settings.ca_file)
+            except ssl.SSLError:
+                raise InputError(f"ca_file {settings.ca_file} is no PEM certificate") from None
 
     async def run(self, stop: asyncio.Event) -> None:
         with ExitStack() as held:
@@ -160,13 +161,11 @@ class Gateway:
                 waiting_bytes=spool.waiting_bytes, dropped_frames=spool.dropped_frames
             ),
         )
-        sent_s = spool.now_s()
+        asked_s = spool.now_s()
         answer = await _ask(socket, report.model_dump_json())
-        took_s = spool.now_s() - sent_s
-        if took_s < PROMPT_S or not spool.has_met_service:
-            step_s = await asyncio.to_thread(spool.set_clock, answer.time_s, sent_s + took_s / 2)
-            if step_s < -RESTART_AFTER_STEP_BACK_S:
-                self._start_drivers()
+        step_s = await asyncio.to_thread(spool.set_clock, answer.time_s, asked_s, spool.now_s())
+        if step_s < -RESTART_AFTER_STEP_BACK_S:
+            self._start_drivers()
 
     def _tell(self, problem: str | None) -> None:
         """Says each change once. A box can be out of reach all day."""

@@ -2,9 +2,9 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, HttpUrl, SecretStr, field_validator
+from pydantic import AfterValidator, Field, FilePath, HttpUrl, SecretStr, field_validator
 
 from ppgmon.errors import InputError
 from ppgmon_services.config.devices import DeviceTable, distinct
@@ -22,7 +22,7 @@ class GatewaySettings(Section):
     token: SecretStr
     data_dir: Path = Path("ppgmon-gateway")
     spool_mb: float = Field(default=500, gt=0)
-    ca_file: Path | None = None
+    ca_file: FilePath | None = None
     """The certificate to trust, for a service behind a private authority."""
     devices: Annotated[tuple[DeviceTable, ...], AfterValidator(distinct)] = Field(
         default=(), max_length=MAX_DEVICES
@@ -35,6 +35,16 @@ class GatewaySettings(Section):
         if not (text and text.isascii() and text.isprintable()):
             raise ValueError("it is empty, or holds characters that no token has")
         return SecretStr(text)
+
+    @field_validator("devices", mode="before")
+    @classmethod
+    def _no_owners(cls, tables: Any) -> Any:
+        for table in tables if isinstance(tables, list) else ():
+            if isinstance(table, dict) and table.keys() & {"worker", "zone"}:
+                raise ValueError(
+                    "leave out worker and zone: devices are handed over in the service"
+                )
+        return tables
 
     @property
     def socket_url(self) -> str:

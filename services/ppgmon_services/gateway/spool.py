@@ -66,19 +66,17 @@ class Spool:
         self.waiting_bytes = int(query("SELECT total(length(body)) FROM frames")[0][0])
         self.dropped_frames = int(query("SELECT frames FROM dropped")[0][0])
 
-    @property
-    def has_met_service(self) -> bool:
-        return self._shift_s is not None
-
     def now_s(self) -> float:
         """The clock to date frames by."""
         return self._base_s + self._uptime_s()
 
-    def set_clock(self, service_s: float, own_s: float) -> float:
-        """Take the service's time at a moment of ``now_s``, and give the step made in ``now_s``.
+    def set_clock(self, service_s: float, asked_s: float, answered_s: float) -> float:
+        """Take the service's time, read between two of ``now_s``; give the step made in ``now_s``.
 
+        The least correction that fits is made, so a slow answer never spoils a good clock.
         Frames already spooled keep the times they would be sent with, so a repeat is a repeat.
         """
+        own_s = min(max(service_s - (self._shift_s or 0.0), asked_s), answered_s)
         if self._shift_s is None:
             # An earlier boot that never met the service is taken to have been wrong alike.
             with self._database.transaction() as connection:
