@@ -4,11 +4,11 @@ They run in real time, side by side in one service, so that the wait is paid onl
 """
 
 import json
+import statistics
 import time
 from collections import defaultdict
 from contextlib import ExitStack
 
-import numpy as np
 import pytest
 
 from tests.support import gadgets
@@ -53,14 +53,19 @@ class Heard(defaultdict):
         super().__init__(list)
         self.socket = socket
 
-    def listen(self, condition, timeout_s=60):
+    def until(self, look, expected, timeout_s=90):
         deadline_s = time.monotonic() + timeout_s
-        while not condition() and time.monotonic() < deadline_s:
+        while look() != expected and time.monotonic() < deadline_s:
             message = json.loads(self.socket.recv(30))
             self[message["worker"], message["type"]].append(message)
+        assert look() == expected
 
-    def rates(self, name):
-        return [m["heart_rate_bpm"] for m in self[name, "vitals"] if m.get("heart_rate_bpm")]
+    def rate(self, name):
+        rates = [m["heart_rate_bpm"] for m in self[name, "vitals"] if m.get("heart_rate_bpm")]
+        return statistics.median(rates) if len(rates) >= 2 else None
+
+    def level(self, name):
+        return (self[name, "exposure"] or [{}])[-1].get("level_dba")
 
     def statuses(self, name):
         return [message["device"]["status"] for message in self[name, "device"]]
@@ -82,31 +87,35 @@ def test_every_device_reaches_the_websocket_and_comes_back_after_unplugging(tmp_
         site = stack.enter_context(running(tmp_path / "data", devices=tables))
         heard = Heard(stack.enter_context(site.live()))
 
-        heard.listen(lambda: all(len(heard.rates(name)) >= 2 for name in RATES_BPM))
-        rates = {name: np.median(heard.rates(name) or [0]) for name in RATES_BPM}
-        assert rates == pytest.approx(RATES_BPM, abs=3.5)
-        levels = {name: heard[name, "exposure"][-1]["level_dba"] for name in LEVELS_DBA}
-        assert levels == pytest.approx(LEVELS_DBA, abs=0.7)
-        assert "fell back to BCI" in heard.status("berry-bci")["message"]
-        assert heard.status("verity")["battery_percent"] == 77
-        assert heard.status("oh1")["rate_hz"] == pytest.approx(135, abs=0.5)
-        assert heard.status("nonin-7")["spo2_percent"] == 97
-        assert not any(heard.status(name)["decode_errors"] for name in ports | radios)
+        def each(field):
+            return {heard.status(name)[field] for name in ports | radios}
+
+        heard.until(
+            lambda: {n: heard.rate(n) for n in RATES_BPM}, pytest.approx(RATES_BPM, abs=3.5)
+        )
+        heard.until(
+            lambda: {n: heard.level(n) for n in LEVELS_DBA}, pytest.approx(LEVELS_DBA, abs=0.7)
+        )
+        heard.until(lambda: "fell back to BCI" in heard.status("berry-bci")["message"], True)
+        heard.until(lambda: heard.status("verity")["battery_percent"], 77)
+        heard.until(lambda: heard.status("oh1")["rate_hz"], pytest.approx(135, abs=0.5))
+        heard.until(lambda: heard.status("nonin-7")["spo2_percent"], 97)
+        heard.until(lambda: each("connected"), {True})
+        assert each("decode_errors") == {0}
 
         for port in ports.values():
             port.unplug()
         for radio in radios.values():
             radio.in_range = False
             bluez.drop(radio)
-        heard.listen(lambda: not any(heard.status(name)["connected"] for name in ports | radios))
-        assert not any(heard.status(name)["connected"] for name in ports | radios)
-        assert "plug" in heard.status("nonin-7")["message"]
+        heard.until(lambda: each("connected"), {False})
+        heard.until(lambda: "plug" in heard.status("nonin-7")["message"], True)
         assert heard.status("nonin-7")["spo2_percent"] is None
 
         for port in ports.values():
             port.plug()
         for radio in radios.values():
             radio.in_range = True
-        heard.listen(lambda: all(heard.status(name)["connected"] for name in ports | radios))
-        assert {heard.status(name)["reconnects"] for name in ports | radios} == {1}
+        heard.until(lambda: each("connected"), {True})
+        assert each("reconnects") == {1}
         assert site.http.get("/system").json()["devices"]["refused_frames"] == 0

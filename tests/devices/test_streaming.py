@@ -92,8 +92,8 @@ def test_a_stream_that_dies_quietly_opens_an_alert_and_returns_by_itself(tmp_pat
 
             eventually(lambda: "vitals" in site.service.live.current("w"))
             port.gadget.streaming = False
-            eventually(lambda: "No data" in status()["message"])
-            assert not status()["connected"] and status()["spo2_percent"] is None
+            silent = eventually(lambda: "No data" in (now := status())["message"] and now)
+            assert not silent["connected"] and silent["spo2_percent"] is None
             assert eventually(alerted) == ["signal_lost"]
             port.gadget.streaming = True
             eventually(lambda: status()["connected"])

@@ -77,7 +77,7 @@ async def survive_200_drops(driver, drop):
         for drops in range(1, 201):
             drop()
             await until(lambda drops=drops: driver.status.reconnects == drops)
-        assert resources()[0] <= descriptors and resources()[1] <= tasks
+        await until(lambda: resources()[0] <= descriptors and resources()[1] <= tasks)
     finally:
         gc.enable()
 
@@ -115,8 +115,9 @@ def test_silence_is_noticed_and_the_link_made_again(bluez, monkeypatch):
             await until(lambda: "No data" in driver.status.message)
             assert not driver.status.connected and driver.status.spo2_percent is None
             oximeter.gadget.streaming = True
-            await until(lambda: driver.status.connected)
-        assert oximeter.connections > 1 and oximeter.gadget.heard.count(b"\xf2") > 1
+            oximeter.gadget.heard.clear()
+            await until(lambda: driver.status.connected and b"\xf2" in oximeter.gadget.heard)
+        assert oximeter.connections > 1
 
     asyncio.run(scenario())
 
@@ -184,7 +185,8 @@ def test_retries_back_off_to_a_ceiling_and_never_stop(tmp_path, monkeypatch):
     assert all(10 <= wait_s <= 15 for wait_s in waits_s[5:])
 
 
-def test_connects_take_turns_on_each_adapter_and_absent_devices_hold_up_nobody(bluez):
+def test_connects_take_turns_on_each_adapter_and_absent_devices_hold_up_nobody(bluez, monkeypatch):
+    monkeypatch.setattr(ble, "FIND_S", 3600)
     bluez.connect_s = 0.05
     bluez.add_adapter("hci0", powered=True)
     bluez.add_adapter("hci1", powered=True)
@@ -200,7 +202,7 @@ def test_connects_take_turns_on_each_adapter_and_absent_devices_hold_up_nobody(b
                 )
                 for each in present
             ]
-            await until(lambda: all(driver.status.connected for driver in drivers), ble.FIND_S)
+            await until(lambda: all(driver.status.connected for driver in drivers))
         assert bluez.refused == 0
         assert not any(each.connected for each in present)
 
