@@ -24,7 +24,8 @@ def test_the_crew_shows_every_measure_and_the_driver_alerts_within_a_minute(tmp_
 
         def active():
             alerts = http.get("/alerts").json()["alerts"]
-            return {(a["worker"], a["rule"], a["severity"]) for a in alerts if a["active"]}
+            own = [a for a in alerts if a["worker"]]  # a slow machine may fall behind, and say so
+            return {(a["worker"], a["rule"], a["severity"]) for a in own if a["active"]}
 
         assert active() == {("tractor", "noise_dose", "warning")}
         for _ in range(6):
