@@ -18,7 +18,7 @@ class Right(StrEnum):
     """Run the day: workers, shifts, devices, zones, tasks, protectors, baselines, thresholds."""
     INGEST = "ingest"
     ADMIN = "admin"
-    """Accounts, tokens, receivers, erasure, the audit log and the system."""
+    """Accounts, tokens, receivers, erasure and the audit log."""
 
 
 class Role(StrEnum):

@@ -36,8 +36,7 @@ def _chunks(rows: Iterable[Sequence[object]]) -> Iterator[str]:
 
 def _as_text(cell: object) -> object:
     """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    if isinstance(cell, str) and (cell[:1] + cell.lstrip()[:1]).strip(" ").startswith(
-        _FORMULA_STARTS
-    ):
-        return f"'{cell}"
-    return cell
+    if not isinstance(cell, str):
+        return cell
+    runs = cell.startswith(_FORMULA_STARTS) or cell.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{cell}" if runs else cell
