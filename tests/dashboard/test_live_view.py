@@ -103,6 +103,17 @@ def test_the_timeline_its_exports_and_stale_values(site, clock, screen):
     )
 
 
+def test_values_from_before_the_clock_was_set_back_give_way(site, clock, screen):
+    site.add_worker(name="Picker")
+    site.push("w1", "battery_percent", clock() - 1, 1, [80]).raise_for_status()
+    screen.sign_in(site)
+    expect(screen.card("Picker")).to_contain_text("80%")
+    clock.now_s -= 3600
+    expect(screen.card("Picker")).not_to_contain_text("80%")
+    site.push("w1", "battery_percent", clock() - 1, 1, [79]).raise_for_status()
+    expect(screen.card("Picker")).to_contain_text("79%")
+
+
 def test_it_survives_a_restart(tmp_path, clock, screen):
     screen.excuse("net::ERR_", "WebSocket")
     with running(tmp_path, clock) as site:
@@ -113,7 +124,7 @@ def test_it_survives_a_restart(tmp_path, clock, screen):
         expect(screen.card("Picker")).to_contain_text("No alerts")
         top = page.locator("main").bounding_box()["y"]
     expect(page.get_by_role("alert")).to_contain_text("No connection to the box")
-    expect(screen.card("Picker")).to_contain_text("No reading")
+    expect(screen.card("Picker")).to_contain_text(re.compile("No reading.*Signal unknown"))
     expect(screen.card("Picker").locator("[data-state=fresh]")).to_have_count(0)
     assert page.locator("main").bounding_box()["y"] == top  # the banner moves nothing
     expect(page).to_have_title(re.compile("NO CONNECTION"))
@@ -165,7 +176,7 @@ def test_the_urgent_come_first_but_nothing_moves_under_a_finger(site, clock, scr
     # The first shift folds the first steps away, above the cards: that must wait too.
     steps = page.get_by_role("heading", name="First steps")
     expect(steps).to_be_visible()
-    with screen.finger_on(screen.card("Ápple picker")):
+    with screen.finger_on(screen.card("Ápple picker"), "middle"):  # the left would drag its link
         noise(site, "b", clock(), DANGEROUS_DBA)
         expect(screen.card("Milker")).to_contain_text("Act now")
         expect(screen.card("Milker")).to_contain_text("116")
@@ -206,6 +217,13 @@ def test_a_new_alert_takes_no_press_and_no_focus_away_on_the_other_pages(site, c
     site.http.post(f"/alerts/{other['id']}/acknowledge").raise_for_status()
     expect(page.locator(".alert a")).to_have_text(["Picker", "Milker"])
     expect(acknowledge).to_be_focused()
+
+
+def test_a_card_gives_the_reason_for_an_urgent_health_alert(site, clock, screen):
+    site.add_worker(name="Picker")
+    site.push("w1", "spo2_percent", clock() - 70, 1, [80] * 70).raise_for_status()
+    screen.sign_in(site)
+    expect(screen.card("Picker")).to_contain_text("do not follow them into a pit")
 
 
 def test_an_alert_sounds_and_is_acknowledged_muted_and_kept(site, clock, screen):

@@ -191,6 +191,7 @@ def test_the_system_page_says_while_analysis_is_catching_up(site, screen, monkey
     expect(analysis.locator(".badge")).to_have_text("Catching up")
     expect(analysis).to_contain_text(re.compile("measures are late.*Workers catching up1"))
     monkeypatch.undo()
+    screen.visit("crew"), screen.visit("system")
     expect(analysis.locator(".badge")).to_have_text("Fine")
 
 

@@ -105,18 +105,18 @@ class Screen:
         eventually(lambda: any(text in shown for shown in self.page.evaluate("toastsShown")))
 
     @contextmanager
-    def finger_on(self, target):
+    def finger_on(self, target, button="left"):
         """Press on it throughout the block, and fail if it moves. The lift is then a click.
 
         The page's stopwatch stands still meanwhile, so that its limit on a hold cannot run out.
         """
         self.page.evaluate("() => { const now = performance.now(); performance.now = () => now; }")
         target.hover()
-        self.page.mouse.down()
+        self.page.mouse.down(button=button)
         before = target.bounding_box()
         yield
         assert target.bounding_box() == before
-        self.page.mouse.up()
+        self.page.mouse.up(button=button)
         self.page.evaluate("delete performance.now")
 
     def press(self, name, within=None):

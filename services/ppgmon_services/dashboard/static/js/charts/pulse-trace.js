@@ -1,6 +1,6 @@
 // The last seconds of one worker's waveform, made ready to draw.
 
-import { seconds } from "../lib/time.js";
+import { MAX_AHEAD_S, now, seconds } from "../lib/time.js";
 
 const KEEP_S = 20;
 /** Slow swings are taken out by a mean over this long: a beat or two. */
@@ -20,6 +20,7 @@ export class PulseTrace {
 
   add({ start, rate_hz: rateHz, values, beats }) {
     const startS = seconds(start);
+    if (this.endS > now() + MAX_AHEAD_S) [this.endS, this.beatsS] = [0, []]; // a clock set back
     const gapS = startS - this.endS;
     const sameRate = Math.abs(rateHz / this.rateHz - 1) < 0.02;
     if (gapS < -1) return; // late data is history

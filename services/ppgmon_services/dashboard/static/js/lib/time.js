@@ -3,6 +3,8 @@
 export const MINUTE_S = 60;
 export const HOUR_S = 3600;
 export const DAY_S = 86400;
+/** Twice as far ahead of its own clock as the box lets a sample be. */
+export const MAX_AHEAD_S = 120;
 
 let site = { timezone: "UTC", day_start_hour: 0 };
 let formats;

@@ -55,6 +55,7 @@ export function measureNow(worker, name, format = figure) {
 export const heartRateNow = (worker) => measureNow(worker, "heart_rate_bpm", (bpm) => fixed(bpm));
 
 export function signalNow({ vitals, sensor }) {
+  if (live.lostAtS !== null) return { text: "Signal unknown", state: "stale" };
   if (!vitals || ageS(vitals.time) > FORGET_S) return sensorNow(sensor);
   if (!isFresh(vitals.time, FRESH_S.vitals)) {
     return { text: `No signal for ${duration(ageS(vitals.time))}`, state: "stale" };
@@ -67,7 +68,6 @@ export function signalNow({ vitals, sensor }) {
 
 /** All there is to say before the first reading, or to a role that is sent no readings. */
 function sensorNow(sensor) {
-  if (live.lostAtS !== null) return { text: "Signal unknown", state: "stale" };
   if (!sensor)
     return {
       text: may("physiology") ? "No pulse sensor" : "Pulse not shown",

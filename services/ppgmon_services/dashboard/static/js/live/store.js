@@ -1,9 +1,10 @@
 // The live state of the crew, kept up to date from the websocket's messages.
 
 import { byName } from "../lib/format.js";
-import { seconds, setBoxTime } from "../lib/time.js";
+import { MAX_AHEAD_S, seconds, setBoxTime } from "../lib/time.js";
 
 const PAINT_MS = 500;
+const SAMPLE_TIMED = ["vitals", "window"];
 const SEVERITIES = ["critical", "warning", "advisory"];
 
 export const live = {
@@ -34,7 +35,7 @@ export function forgetAll() {
 
 export function receive(message) {
   const { type, worker: id } = message;
-  if (type === "heartbeat") setBoxTime(message.time);
+  if (type === "heartbeat") keepTime(message.time);
   else if (type === "alert") keepAlert(message);
   else if (type === "worker") Object.assign(entry(id), detailsOf(message));
   else if (type === "worker_removed") removeWorker(id);
@@ -42,6 +43,20 @@ export function receive(message) {
   else if (id && type === "device") keepSensor(entry(id), message.device);
   else if (id && type !== "waveform") keepLatest(entry(id), message);
   announce(type, message);
+}
+
+/** After the box's clock is set back, a value from "the future" would pass for fresh for long. */
+function keepTime(time) {
+  setBoxTime(time);
+  const latestS = seconds(time) + MAX_AHEAD_S;
+  const dropFuture = (held, names) => {
+    for (const name of names) if (seconds(held[name]?.time) > latestS) delete held[name];
+  };
+  for (const worker of live.workers.values()) {
+    dropFuture(worker, SAMPLE_TIMED);
+    dropFuture(worker.readings, Object.keys(worker.readings));
+    if (worker.lastPulseS > latestS) delete worker.lastPulseS;
+  }
 }
 
 function entry(id) {
@@ -67,7 +82,7 @@ function removeWorker(id) {
 const isOlder = (message, held) => message.time < held?.time;
 
 function keepLatest(worker, message) {
-  if (isOlder(message, worker[message.type])) return;
+  if (SAMPLE_TIMED.includes(message.type) && isOlder(message, worker[message.type])) return;
   worker[message.type] = message;
   if (message.type === "vitals" && !message.withheld?.heart_rate_bpm) {
     worker.lastPulseS = seconds(message.time);

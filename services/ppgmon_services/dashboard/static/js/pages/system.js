@@ -96,6 +96,7 @@ function deliveriesPart({ deliveries: { receivers, pending, failing, dropped } }
     ["Messages waiting", count(pending)],
     ["Dropped", count(dropped)],
   ]);
+  if (!receivers) return panel("Deliveries", { actions: badge("off", "None set up") }, figures);
   return part("Deliveries", failure && "Failing", cause(failure), figures);
 }
 

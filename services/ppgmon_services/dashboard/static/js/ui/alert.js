@@ -89,8 +89,9 @@ function muteButton(alert) {
 }
 
 function acknowledge(alert) {
+  const words = [h("p.strong", alert.title), h("p", alert.action), h("p.muted", causeOf(alert))];
   formDialog(subjectOf(alert), {
-    intro: notice(alert.severity, h("p.strong", alert.title), h("p", alert.action)),
+    intro: notice(alert.severity, words),
     fields: [{ name: "note", label: "What was done (optional)", type: "textarea", maxlength: 500 }],
     submit: "Acknowledge",
     async onSubmit({ note }) {

@@ -96,6 +96,8 @@ function advice([first, ...others]) {
     h("p.card-title", first.title),
     first.late && h("p.card-more", `From late data, dated ${when(first.raised_at)}`),
     h("p", first.action),
+    // The urgent health rules share their words, and one reason warns of a danger to the helper.
+    first.severity === "critical" && first.physiology && h("p.strong", first.physiology.reason),
     state && h("p.card-answer", icon(first.acknowledged ? "check" : "muted"), state),
     others.length > 0 &&
       h(

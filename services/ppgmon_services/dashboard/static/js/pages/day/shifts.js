@@ -90,7 +90,7 @@ export async function shiftsPanel(visit) {
       crewPicker,
     ),
     h(
-      "div.actions",
+      "div.actions.paired",
       h("span.muted", "For all listed:"),
       GROUP_MOVES.map((move) => button(move.label, () => moveGroup(move, shown()))),
     ),

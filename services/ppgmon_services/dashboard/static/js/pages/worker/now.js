@@ -68,6 +68,6 @@ function irregularity(worker) {
   const baseline = worker.baseline?.wte;
   return {
     ...shown,
-    note: baseline ? `${figure(worker.window.wte / baseline)} × their baseline` : "No baseline yet",
+    note: baseline ? `${figure(worker.window.wte / baseline)} × baseline` : "No baseline yet",
   };
 }

@@ -3,7 +3,7 @@
 import { drawAttractor, waveDrawing } from "../../charts/pulse-drawing.js";
 import { PulseTrace } from "../../charts/pulse-trace.js";
 import { h, setAttribute, setText } from "../../lib/dom.js";
-import { now } from "../../lib/time.js";
+import { MAX_AHEAD_S, now } from "../../lib/time.js";
 import { watchWaveforms } from "../../live/socket.js";
 import { signalNow } from "../../live/status.js";
 
@@ -52,7 +52,8 @@ export function pulsePanel(visit, worker) {
     figure("Attractor", "A steady pulse runs the same loop.", attractor),
   );
   visit.paint(() => {
-    const isLive = now() - trace.endS < QUIET_S;
+    const quietS = now() - trace.endS;
+    const isLive = quietS < QUIET_S && quietS > -MAX_AHEAD_S;
     setAttribute(element, "data-quiet", !isLive);
     setText(caveat, caveatFor(worker(), isLive));
     const beats = trace.beatsS.length;
