@@ -241,9 +241,11 @@ def find_hub_ceiling() -> None:
         admission, _, results = running.stages(HUB_SECONDS)
         show("hub, admission", admission, total)
         show("hub, results", results, total)
-        print(f"the hub's ceiling: {total / (admission.wall_s + results.wall_s):.0f} workers")
+        print(f"hub, both stages: {total / (admission.wall_s + results.wall_s):.0f} worker-s/s")
         print(f"the stream: {running.stream_bytes() / total:.0f} bytes a worker-s")
-        show(f"live, {HUB_WORKERS} workers", running.live(LIVE_SECONDS), HUB_WORKERS * LIVE_SECONDS)
+        live, live_total = running.live(LIVE_SECONDS), HUB_WORKERS * LIVE_SECONDS
+        show(f"live, {HUB_WORKERS} workers", live, live_total)
+        print(f"the hub's ceiling, by its CPU time: {live_total / live.hub_cpu_s:.0f} live workers")
 
 
 def find_synced_ceiling() -> None:
@@ -254,6 +256,8 @@ def find_synced_ceiling() -> None:
 def main(parts: list[str]) -> None:
     print(f"{psutil.cpu_count()} cores, load {psutil.getloadavg()[0]:.1f}")
     known = {"engines": compare_engines, "hub": find_hub_ceiling, "synced": find_synced_ceiling}
+    if unknown := set(parts) - set(known):
+        sys.exit(f"there is no part {min(unknown)}; give any of {', '.join(known)}")
     for name, part in known.items():
         if name in parts or not parts:
             part()

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import tomllib
@@ -20,7 +21,6 @@ from tests.support.cluster import (
     SITES,
     copy_deployment,
     read_env,
-    reserve_port,
     tool,
 )
 from tests.support.needs import program
@@ -102,11 +102,13 @@ def test_secrets_that_could_not_work_are_refused(hub_folder, arguments, cause):
     assert sorted(path.name for path in (hub_folder / "secrets/sites").iterdir()) == list(SITES)
 
 
-def reserve_ports(stack, count):
-    """The first of so many in a row, below those that the system hands out."""
-    for first in range(20_000 + os.getpid() % 500 * 20, 32_000, count):
+def free_ports(count):
+    """The first of so many in a row, below those that the system or another test hands out."""
+    for first in range(10_000 + os.getpid() % 50 * 20, 12_000 - count, count):
         with suppress(OSError):
-            return min([reserve_port(stack, port) for port in range(first, first + count)])
+            for port in range(first, first + count):
+                socket.create_server(("127.0.0.1", port)).close()
+            return first
     raise AssertionError("no ports are free")
 
 
@@ -117,7 +119,7 @@ def test_the_trial_runs_a_whole_cluster_and_stops_it(tmp_path):
     environment = os.environ | {"PATH": path, "PPGMON_ADMIN_TOKEN": TOKEN}
     said, folder = tmp_path / "said", tmp_path / "a trial"
     with ExitStack() as stack:
-        port = reserve_ports(stack, 11)
+        port = free_ports(11)
         command, output = [DEPLOY / "try", folder, str(port)], stack.enter_context(said.open("w"))
         trial = subprocess.Popen(
             command, env=environment, stdout=output, stderr=output, start_new_session=True

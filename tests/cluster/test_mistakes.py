@@ -14,7 +14,7 @@ from ppgmon_services.cluster.link import Link, first_of
 from ppgmon_services.config.cluster import Cluster
 from ppgmon_services.errors import UnavailableError
 from ppgmon_services.operations import kernels
-from tests.support.cluster import PATIENCE_S, NatsServer, copy_deployment, reserve_port
+from tests.support.cluster import PATIENCE_S, NatsServer, copy_deployment
 
 pytestmark = pytest.mark.cluster
 
@@ -31,7 +31,7 @@ def server(tmp_path, caplog):
     def start(lines):
         folder = copy_deployment(tmp_path) if lines == TLS else tmp_path
         (folder / "lone.conf").write_text(f"listen: $CLIENT_LISTEN\n{lines}\n")
-        lone = NatsServer(folder, "lone.conf", "lone", reserve_port(stack), {})
+        lone = NatsServer(folder, "lone.conf", "lone", {})
         lone.start()
         stack.callback(lone.kill)
         return f"127.0.0.1:{lone.port}"

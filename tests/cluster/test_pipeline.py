@@ -1,6 +1,6 @@
 """What a hub does by itself, with no server in reach."""
 
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import pytest
 
@@ -12,9 +12,8 @@ from ppgmon_services.cluster.progress import Progress
 from ppgmon_services.storage.database import Database
 from ppgmon_services.storage.folder import DataFolder
 from ppgmon_services.storage.journal import Entry, Journal
-from tests.support.cluster import reserve_port
 from tests.support.faults import FS_HZ, pulse
-from tests.support.service import FakeClock, running
+from tests.support.service import FakeClock, free_port, running
 
 pytestmark = pytest.mark.cluster
 
@@ -23,8 +22,7 @@ START_S = FakeClock().now_s - 600
 
 @pytest.fixture
 def cluster():
-    with ExitStack() as stack:
-        yield {"servers": [f"nats://127.0.0.1:{reserve_port(stack)}"]}
+    return {"servers": [f"nats://127.0.0.1:{free_port()}"]}
 
 
 def entry(at_s, seconds):

@@ -25,7 +25,7 @@ from ppgmon_services.cluster.shard import Shard
 from ppgmon_services.monitor.messages import Results
 from tests.support import faults
 from tests.support.needs import ROOT, program
-from tests.support.service import eventually
+from tests.support.service import eventually, free_port
 
 DEPLOY = ROOT / "deploy" / "cluster"
 SITES = ("north", "south")
@@ -39,14 +39,6 @@ def tool(name):
     """A program that a Python package put beside the interpreter."""
     beside = Path(sys.executable).with_name(name)
     return str(beside) if beside.exists() else program(name)
-
-
-def reserve_port(stack, port=0):
-    """Bound but not listening: a server can take it, and nobody else is given it meanwhile."""
-    held = stack.enter_context(socket.socket())
-    held.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    held.bind(("127.0.0.1", port))
-    return held.getsockname()[1]
 
 
 def read_env(path):
@@ -65,8 +57,8 @@ def copy_deployment(folder):
 
 
 class NatsServer:
-    def __init__(self, folder, config, name, port, variables):
-        self.name, self.port, self.log = name, port, folder / f"{name}.log"
+    def __init__(self, folder, config, name, variables):
+        self.name, self.port, self.log = name, free_port(), folder / f"{name}.log"
         self.url = f"tls://127.0.0.1:{self.port}"
         self.store = folder / f"{name}-store"
         self._folder, self._config = folder, config
@@ -215,8 +207,8 @@ class Deployment(ExitStack):
         self.folder, self._hub_folder = folder, copy_deployment(folder)
         self.secrets = self._hub_folder / "secrets"
         self.passwords = read_env(self.secrets / "nats.env")
-        self.leaf_ports = [reserve_port(self) for _ in range(servers)]
-        route_ports = [reserve_port(self) for _ in range(servers)]
+        self.leaf_ports = [free_port() for _ in range(servers)]
+        route_ports = [free_port() for _ in range(servers)]
         if servers == 1:
             self._drop_from_config(r"\ncluster \{.*?\n\}")
         if not synced:
@@ -226,7 +218,6 @@ class Deployment(ExitStack):
                 self._hub_folder,
                 "nats.conf",
                 f"nats{index + 1}",
-                reserve_port(self),
                 self.passwords
                 | {
                     "SERVER_NAME": f"nats{index + 1}",
@@ -279,7 +270,7 @@ class Deployment(ExitStack):
         variables["HUB_URLS"] = json.dumps(
             [url.replace("localhost:7422", f"127.0.0.1:{uplink.port}")]
         )
-        leaf = NatsServer(self.folder / site, "leaf.conf", site, reserve_port(self), variables)
+        leaf = NatsServer(self.folder / site, "leaf.conf", site, variables)
         leaf.start()
         self.callback(leaf.kill)
         return leaf, uplink

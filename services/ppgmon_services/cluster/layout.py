@@ -147,8 +147,8 @@ async def lay_out(
     else:
         if found.hub_id != hub_id:
             raise OtherHubError(
-                "they belong to a hub with another data folder; use that folder, or empty the "
-                "servers' stores"
+                "they belong to a hub with another data folder; use that folder, or, if it is "
+                "lost for good, empty the servers' stores"
             )
         if found.partitions != plan.partitions:
             log.error(

@@ -143,7 +143,8 @@ class Link:
     async def _note(self, error: Exception) -> None:
         """A refused password also breaks the pipe, so causes alternate. Each is said once."""
         problem = describe(error)
-        if isinstance(error, TimeoutError) and "tls" not in self._options:
+        ungreeted = isinstance(error, TimeoutError) or "expecting INFO" in problem
+        if ungreeted and "tls" not in self._options:
             problem += "; if the server has TLS, its address starts with tls://"
         if problem not in self._said:
             log.warning("NATS, as the user %s: %s", self._user, problem)
