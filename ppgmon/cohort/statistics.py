@@ -118,6 +118,7 @@ def compare_conditions(
     against: Sequence[str],
 ) -> Contrast:
     """Run every test of one baseline against some conditions. Rows with NaN are left out."""
+    against = [against] if isinstance(against, str) else against
     y, where, who = np.asarray(values, float), np.asarray(conditions), np.asarray(subjects)
     if not y.shape == where.shape == who.shape:
         raise InputError("values, conditions and subjects must be of one length")

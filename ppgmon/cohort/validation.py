@@ -59,7 +59,12 @@ def cross_validate(
     """
     require_counts(2, folds=folds)
     require_counts(0, seed=seed)
-    table, tags, who = np.asarray(features, float), np.asarray(labels), np.asarray(subjects)
+    # The classifiers answer in text, and the text "False" would be stored as True.
+    tags, who = np.asarray(labels, str), np.asarray(subjects)
+    try:
+        table = np.asarray(features, float)
+    except (TypeError, ValueError):
+        raise InputError("features must be a table of numbers") from None
     if table.ndim != 2 or not len(table) == len(tags) == len(who):
         raise InputError("features must be a table with one row for each label and subject")
     splits = _splits(tags, who, folds, seed)

@@ -115,3 +115,19 @@ def test_nothing_leaks_through_subjects_or_selection():
 def test_too_few_subjects_are_refused():
     with pytest.raises(InputError, match="'b' has 2 subject"):
         cohort.cross_validate(noise((8, 2)), list("aaaabbbb"), list("12345566"))
+
+
+def test_true_and_false_serve_as_labels():
+    ill = np.arange(12) % 2 > 0
+    features = np.random.default_rng(0).normal(10 * ill, 1)[:, np.newaxis]
+    found = cohort.cross_validate(features, ill, range(12), folds=2)
+    assert found.classes == ("False", "True")
+    assert found.scores["discriminant"].confusion == [[6, 0], [0, 6]]
+    with pytest.raises(InputError, match="numbers"):
+        cohort.cross_validate([["high"]] * 12, ill, range(12))
+
+
+def test_one_condition_needs_no_list():
+    study = [1, 2, 4, 7], ["42", "42", "87", "87"], list("abab")
+    found = cohort.compare_conditions(*study, baseline="42", against="87")
+    assert found.conditions == ("87",) and found.welch == cohort.welch_test([1, 2], [4, 7])

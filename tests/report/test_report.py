@@ -1,6 +1,7 @@
 import json
 import pickle
 import re
+import sys
 import threading
 from contextlib import ExitStack, closing, suppress
 from http.client import HTTPConnection
@@ -12,6 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 from ppgmon import InputError
+from ppgmon.errors import MissingExtraError
 from ppgmon_drivers.frames import Frame, Kind
 from ppgmon_services.cli.main import build
 from ppgmon_services.report import stored
@@ -156,6 +158,12 @@ def test_cohort_tells_two_pulse_shapes_apart(tmp_path):
     assert found["features"]["h4_h1"]["fisher"] > 10
     assert found["classifiers"]["discriminant"]["confusion"] == [[12, 0], [0, 12]]
     assert "&lt;high&gt;" in (tmp_path / "out.html").read_text()
+
+
+def test_cohort_names_its_missing_extra_before_it_reads_anything(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sklearn", None)
+    with pytest.raises(MissingExtraError, match="cohort"):
+        run("cohort", "unread.csv")
 
 
 def test_archives_of_clips_may_have_one_label_each_and_share_no_subject(tmp_path):

@@ -203,7 +203,8 @@ def regions(material: Material) -> Panel:
     return Panel(
         "Prediction by region",
         "The trajectory in four parts, each predicted on its own. Where the curves part, some "
-        "phases of the beat are more regular than others.",
+        "phases of the beat are more regular than others. CC is the prediction's correlation with "
+        "the truth, and RRMSE its error: 1 is no better than guessing the mean.",
         f"RRMSE at 150 ms runs from {min(errors):.2f} to {max(errors):.2f}.",
         {"steps": _SHORT_STEPS, "cc": [r.cc for r in found], "rrmse": [r.rrmse for r in found]},
         draw,

@@ -71,7 +71,7 @@ class Material:
         start_s, end_s = _longest_run(steady)
         if end_s - start_s < SPAN_S:
             where = "" if self.from_s is None else f" in the five minutes from {self.from_s:g} s"
-            raise InputError(f"the wearer is never still with a steady pulse{where}")
+            raise InputError(f"no {SPAN_S:g} s{where} have a steady pulse and a still wearer")
         lacking = Counter(row.withheld.get("wte") for row in self._windows_in(start_s, end_s))
         if 2 * lacking[Reason.CLIPPED] > lacking.total():
             from_s, until_s = _longest_run(steady & self._with_wte(len(steady)))

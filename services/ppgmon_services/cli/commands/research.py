@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -117,7 +118,11 @@ def cohort(
     as_json: _Json = False,
 ) -> None:
     """Select features of labelled recordings and cross-validate two classifiers on them."""
+    from ppgmon.errors import MissingExtraError
+
     _check_out(out, inputs)
+    if find_spec("sklearn") is None:  # before the recordings are measured, which takes minutes
+        raise MissingExtraError("cross-validation", "cohort")
 
     from ppgmon_drivers.files import ReadOptions
     from ppgmon_services.report.classification import classification
