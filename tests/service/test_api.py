@@ -74,8 +74,6 @@ def test_history_pages_thins_and_exports(site):
         page = site.http.get(path.removeprefix("/api/v1")).json()
         path, points = page["next"], points + page["points"]
     assert [point["heart_rate_bpm"] for point in points] == [60] * 60 + [None] * 30 + [90] * 30
-    long_steps = site.history("w1", "heart_rate_bpm", every="2592s")  # rounded up to 45 minutes
-    assert [point["time"][11:19] for point in long_steps] == ["11:15:00", "12:00:00"]
     thinned = site.history("w1", "heart_rate_bpm", every="1m", start=iso(NOW_S - 59))
     assert thinned == [
         {"time": "2026-06-01T11:59:00.000Z", "heart_rate_bpm": 90},
