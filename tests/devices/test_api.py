@@ -2,7 +2,9 @@
 
 import asyncio
 import math
+import threading
 import time
+from concurrent.futures import Future
 from contextlib import suppress
 from datetime import datetime
 
@@ -205,6 +207,30 @@ def test_a_driver_that_dates_its_frames_in_the_future_is_refused(tmp_path, monke
     with running(tmp_path, devices=[{"id": "odd", "driver": "simulator", "worker": "w"}]) as site:
         eventually(lambda: site.http.get("/devices/odd").json()["refused_frames"] == 1)
         assert not stored(site, "w", Kind.NOISE_DBA)
+
+
+def test_a_restart_lets_no_old_driver_date_the_new_ones(tmp_path, monkeypatch):
+    """A frame between the restart and the fresh driver would carry a wrong clock's time over."""
+    restarted, finished = threading.Event(), threading.Event()
+
+    class Restarting(Driver):
+        async def frames(self):
+            if restarted.is_set():
+                return
+            try:
+                restarted.set()
+                (await asyncio.wrap_future(made)).devices.restart()
+                await asyncio.sleep(0)
+                yield Frame(Kind.NOISE_DBA, time.time() - 1, 1.0, np.array([88.0]))
+            finally:
+                finished.set()
+
+    made = Future()
+    monkeypatch.setattr(manager, "_make", lambda _: Restarting())
+    with running(tmp_path, devices=[{"id": "old", "driver": "simulator", "worker": "w"}]) as site:
+        made.set_result(site.service)
+        assert finished.wait(30)
+        assert not site.service.devices._reached_s
 
 
 def test_a_driver_stops_though_a_timeout_of_its_own_is_under_way():

@@ -102,6 +102,8 @@ class Devices(Part):
 
     def restart(self) -> None:
         """On the event loop. Fresh drivers take their time from the clock as it is now."""
+        for now in self._running.values():
+            now.runner.stop()  # at once: one more frame would hand the old time on
         self._reached_s.clear()
         self._running = {key: now._replace(setup=None) for key, now in self._running.items()}
 
