@@ -1,4 +1,4 @@
-"""The second half of beat detection: which upstrokes are beats, and when each one peaked.
+"""The second half of beat detection: which upstrokes are beats.
 
 Every upstroke casts a shadow on the weaker ones around it, and a beat is an upstroke that stands
 in no shadow. The shadow is deep within about half a pulse period, where the dicrotic wave lies,
@@ -20,6 +20,7 @@ from ppgmon.pulse._median import median
 from ppgmon.pulse.filters import WORK_FS_HZ
 from ppgmon.pulse.inputs import checked_rate, checked_series
 from ppgmon.pulse.resample import Resampler
+from ppgmon.pulse.timing import TIMING, beat_time
 from ppgmon.pulse.upstrokes import UpstrokeFinder
 from ppgmon.records import Floats
 from ppgmon.ring import Ring
@@ -37,6 +38,7 @@ PAUSE_SHADOW, PAUSE_S = 0.02, 3.0  # keeps the noise in a pause from counting
 # still steep and evenly spaced, and unlike main and dicrotic waves they do not take turns.
 STEEP_SHARE = 0.35
 RUN, RUN_EVENNESS = 7, 0.15  # intervals, and the share of their mean by which each may differ
+RUN_IMBALANCE = 1.5  # odd against even strengths; beyond it they take turns, whatever a jolt hides
 
 # A shadowed upstroke may still have been a beat, if it is too late for a dicrotic wave.
 FAINT_SHARE, FAINT_AFTER_S, FAINT_BEFORE_S = 0.05, 0.42, 0.28
@@ -45,13 +47,6 @@ FAINT_SHARE, FAINT_AFTER_S, FAINT_BEFORE_S = 0.05, 0.42, 0.28
 SHORTEST_WAIT_S, LONGEST_WAIT_S = 0.6, 1.1
 FIRST_PERIOD_S, LONGEST_PERIOD_S = 1.5, 2.0
 PERIODS_KEPT = 15
-SHAPES_KEPT = 31
-LONGEST_CREST_S = 0.15
-
-# A beat out of step fills less or more than usual, and a weak pulse travels more slowly than a
-# strong one. Beats in step are left alone: there a change of size comes from breathing or contact.
-WEAK_LAG_S = 0.015  # for a factor of e in steepness, and no more beyond it
-OUT_OF_STEP = 0.15  # the share of a period at which the lag counts in full
 
 BLOCK_S = 6  # the most signal taken in one step, so that the rings stay small
 KEEP_S = 10
@@ -69,12 +64,12 @@ BEAT = np.dtype(
 )
 _STATE = np.dtype(
     [
-        *((name, "i8") for name in ("judged", "beats", "periods", "shapes", "run")),
+        *((name, "i8") for name in ("judged", "beats", "periods", "run")),
         *((name, "f8") for name in ("period_s", "anchor_s", "mark_s", "faint_s", "faint")),
         *((name, "f8") for name in ("run_period_s", "run_s")),
     ]
 )
-_PERIODS, _CRESTS, _STEEPNESSES, _RUN_TIMES, _RUN_STRENGTHS = range(5)  # rows of the recent values
+_PERIODS, _RUN_TIMES, _RUN_STRENGTHS = range(3)  # rows of the recent values
 
 
 class BeatDetector:
@@ -145,7 +140,7 @@ class BeatStream:
 class BeatReader:
     """Follows a ring of levels one way up, from the oldest held, and fills a ring of beats."""
 
-    __slots__ = ("_levels", "_recent", "_state", "beats", "finder", "inverted")
+    __slots__ = ("_levels", "_recent", "_state", "_timing", "beats", "finder", "inverted")
 
     def __init__(self, levels: Ring, history_s: float, *, inverted: bool = False) -> None:
         start = max(0, levels.count - KEEP_S * WORK_FS_HZ)
@@ -153,17 +148,25 @@ class BeatReader:
         self.finder = UpstrokeFinder(KEEP_S, inverted=inverted, start=start)
         self.beats = Ring(history_s / REFRACTORY_S, BEAT)
         self._levels = levels
-        self._recent = np.zeros((5, SHAPES_KEPT))
+        self._recent = np.zeros((3, PERIODS_KEPT))
+        self._timing = np.zeros(1, TIMING)
         self._state = np.zeros(1, _STATE)
         self._state["period_s"] = FIRST_PERIOD_S
         self._state["anchor_s"] = self._state["mark_s"] = self._state["run_s"] = -np.inf
 
     def catch_up(self, *, final: bool = False) -> None:
         self.finder.catch_up(self._levels)
-        upstrokes, beats = self.finder.upstrokes, self.beats
-        now_s = math.inf if final else (self._levels.count - 1) / WORK_FS_HZ
-        beats.count = _judge(
-            self._state, self._recent, upstrokes.data, upstrokes.count, now_s, beats.data
+        upstrokes, slopes = self.finder.upstrokes, self.finder.slopes
+        self.beats.count = _judge(
+            self._state,
+            self._recent,
+            self._timing,
+            upstrokes.data,
+            upstrokes.count,
+            slopes.data,
+            slopes.count,
+            final,
+            self.beats.data,
         )
 
     def turned_over(self, history_s: float = KEEP_S) -> "BeatReader":
@@ -182,12 +185,16 @@ class BeatReader:
 def _judge(
     state: NDArray[Any],
     recent: Floats,
+    timing: NDArray[Any],
     upstrokes: NDArray[Any],
     count: int,
-    now_s: float,
+    slopes: Floats,
+    stop: int,
+    final: bool,
     beats: NDArray[Any],
 ) -> int:
     s, mask = state[0], upstrokes.size - 1
+    now_s = math.inf if final else (stop - 1) / WORK_FS_HZ
     while s.judged < count:
         upstroke = upstrokes[s.judged & mask]
         due_s = upstroke.mark_s + min(max(s.period_s, SHORTEST_WAIT_S), LONGEST_WAIT_S)
@@ -214,9 +221,11 @@ def _judge(
             _note_steep(s, recent, upstroke)
         if is_beat:
             beat = beats[s.beats & (beats.size - 1)]
-            beat.t_s = _beat_time(s, recent, upstroke)
             beat.height, beat.foot = upstroke.height, upstroke.foot
             beat.joined = s.mark_s > upstroke.stretch_s
+            periods = (upstroke.mark_s - s.mark_s) / s.period_s if beat.joined else math.nan
+            t_s = beat_time(timing[0], upstroke, slopes, stop, periods)
+            beat.t_s = min(t_s, (stop - 1) / WORK_FS_HZ)  # a flush may come before the peak
             beat.sound = False
             beat.after_faint = (
                 s.faint > FAINT_SHARE * upstroke.strength
@@ -271,28 +280,21 @@ def _note_steep(s: Any, recent: Floats, upstroke: Any) -> None:
     times_s[RUN], strengths[RUN] = upstroke.mark_s, upstroke.strength
     s.run += 1
     period_s = (times_s[RUN] - times_s[0]) / RUN
-    even, turns = s.run > RUN, 0
+    even = s.run > RUN
     for i in range(RUN):
         even = even and abs((times_s[i + 1] - times_s[i]) / period_s - 1) < RUN_EVENNESS
-    for i in range(1, RUN):
-        turns += (strengths[i] > strengths[i - 1]) != (strengths[i + 1] > strengths[i])
-    if even and turns < RUN - 2:
+    if even and not _take_turns(strengths[: RUN + 1]):
         s.run_period_s, s.run_s = period_s, upstroke.mark_s
     if upstroke.mark_s - s.run_s < PAUSE_S and s.run_period_s < s.period_s:
         s.period_s = s.run_period_s
 
 
 @kernel
-def _beat_time(s: Any, recent: Floats, upstroke: Any) -> float:
-    """The mark plus its usual distance to the peak: a blunt or double peak wanders, a mark not."""
-    if s.mark_s < upstroke.stretch_s:
-        s.shapes = 0
-    recent[_CRESTS, s.shapes % SHAPES_KEPT] = upstroke.peak_s - upstroke.mark_s
-    recent[_STEEPNESSES, s.shapes % SHAPES_KEPT] = upstroke.steepness
-    s.shapes += 1
-    held = min(s.shapes, SHAPES_KEPT)
-    crest_s = min(median(recent[_CRESTS, :held]), LONGEST_CREST_S)
-    weakness = math.log(median(recent[_STEEPNESSES, :held]) / upstroke.steepness)
-    off_step = min(abs((upstroke.mark_s - s.mark_s) / s.period_s - 1) / OUT_OF_STEP, 1.0)
-    t_s = upstroke.mark_s + crest_s - WEAK_LAG_S * off_step * min(max(weakness, -1.0), 1.0)
-    return float(min(t_s, upstroke.found_s))
+def _take_turns(strengths: Floats) -> bool:
+    """Whether strong and weak alternate: nearly every time, or by much on the whole."""
+    turns, odd_to_even = 0, 0.0
+    for i in range(1, RUN):
+        turns += (strengths[i] > strengths[i - 1]) != (strengths[i + 1] > strengths[i])
+    for i in range(0, RUN, 2):
+        odd_to_even += math.log(strengths[i + 1] / strengths[i]) * 2 / (RUN + 1)
+    return turns >= RUN - 2 or abs(odd_to_even) > math.log(RUN_IMBALANCE)

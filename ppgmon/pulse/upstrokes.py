@@ -32,7 +32,6 @@ _DRIFT_STEP = 2 * math.pi * DRIFT_HZ / WORK_FS_HZ
 UPSTROKE = np.dtype(
     [
         ("mark_s", "f8"),  # where the slope has fallen to half its greatest: just short of the top
-        ("peak_s", "f8"),
         ("found_s", "f8"),  # when the stream had shown all of it
         ("stretch_s", "f8"),  # when the unbroken signal that holds it began
         ("steepness", "f8"),
@@ -109,7 +108,6 @@ def _scan(
             if whole and i - s.mark <= LONGEST_CREST and s.tilt < MOST_TILT * s.steepest:
                 upstroke = upstrokes[s.found & (upstrokes.size - 1)]
                 upstroke.mark_s = (s.mark - DELAY) / WORK_FS_HZ
-                upstroke.peak_s = (i + slope / (before - slope) - DELAY) / WORK_FS_HZ
                 upstroke.found_s = i / WORK_FS_HZ
                 upstroke.stretch_s = s.stretch / WORK_FS_HZ
                 upstroke.steepness = s.steepest

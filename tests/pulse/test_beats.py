@@ -34,6 +34,11 @@ def test_finds_each_peak_of_a_real_pulse_with_a_large_dicrotic_wave():
     np.testing.assert_allclose(detect(REAL), peaks_s, atol=0.03)
 
 
+def test_a_jolt_does_not_let_a_real_pulses_dicrotic_waves_in():
+    found_s = detect(*heartpy_pulse())
+    assert np.diff(found_s[(found_s > 409) & (found_s < 420)]).min() > 0.5
+
+
 @pytest.mark.parametrize("bpm", [30, 35, 72, 130, 185, 210, 220])
 @pytest.mark.parametrize("second", [0, 0.35, 0.8])
 def test_finds_every_beat_at_any_heart_rate(bpm, second):
@@ -47,6 +52,17 @@ def test_places_beats_between_samples_at_any_sample_rate(fs_hz):
     found_s = detect(pulse(fs_hz=fs_hz, noise=0.001), fs_hz)
     assert_finds(found_s, beat_times(), 0.015)
     assert np.abs(np.diff(found_s) - 60 / 72).max() < 0.004
+
+
+@pytest.mark.parametrize(("noise", "most_ms"), [(0.02, 2.5), (0.05, 6.5)])
+def test_noise_moves_the_intervals_little(noise, most_ms):
+    found_s = detect(pulse(duration_s=300, noise=noise))
+    assert 1000 * np.std(np.diff(found_s, 2)) < most_ms
+
+
+@pytest.mark.parametrize("bpm", [35, 72, 150])
+def test_an_upside_down_pulse_still_gives_one_beat_a_period(bpm):
+    np.testing.assert_allclose(np.diff(detect(-pulse(bpm)))[2:], 60 / bpm, atol=0.005)
 
 
 @pytest.mark.parametrize("size", [1, 7, 42, 6000])
