@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ppgmon.pulse.accelerometer import Accelerometer
 from ppgmon.pulse.beats import BeatStream
+from ppgmon.pulse.faint import faint_rate
 from ppgmon.pulse.filters import WORK_FS_HZ, WaveFilter
 from ppgmon.pulse.heart_rate import HEART_RATE, SPAN_S
 from ppgmon.pulse.inputs import checked_acceleration, checked_rate, checked_series
@@ -154,7 +155,10 @@ class Engine:
             return motion.rate_bpm or Reason.MOTION, Second(Reason.MOTION, moving)
         rate, likeness, _, tone_bpm = self._polarity.weigh(verdict, reader, end_s)
         disturbed = motion is None and rate is Reason.NOISY
-        return rate, Second(rate, disturbed, fault is Reason.CLIPPED, likeness, tone_bpm)
+        second = Second(rate, disturbed, fault is Reason.CLIPPED, likeness, tone_bpm)
+        if verdict.rate_bpm is Reason.NOISY and fault is not Reason.NOISY:
+            rate = faint_rate(reader, end_s, self._unbroken_from_s)  # too poor for any window
+        return rate, second
 
     def _pending_window(self) -> PendingWindow:
         start_s = max(self._t_s - self.settings.history_s, self._unbroken_from_s)
@@ -195,3 +199,4 @@ def compile_kernels(settings: EngineSettings | None = None) -> None:
     extras = settings.extra_measures if settings else ()
     engine = Engine(fs_hz, settings=EngineSettings(60, still_s, extras), raw_light=True)
     engine.push(pulse + 50, acc_g)
+    Engine(fs_hz).feed(np.sin(7 * t_s[: SPAN_S * fs_hz]))  # refused, so a faint pulse is sought

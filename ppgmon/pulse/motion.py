@@ -18,12 +18,13 @@ __all__ = ["MOTION_FS_HZ", "MotionRate", "MotionTracker"]
 
 _STILL_G = 0.03  # RMS; a resting wrist on a coarse accelerometer reads up to 0.02
 _GENTLE_G = 0.15  # less than walking: steering, handling things, a shaking seat
-_DRIFT_BPM = 2.5  # SD of a second's change, with long tails for the start of effort
-_FADE = 0.01  # the chance each second that the pulse goes out of sight, or comes into it
+_DRIFT_BPM = 2.0  # SD of a second's change, with long tails for the start of effort
+_FADE = 0.003  # the chance each second that the pulse goes out of sight, or comes into it
 _TOLERANCE = 0.08  # confidence is the probability of being within this share of the rate
 # Most wrong rates come from taking up a false line, so that needs far more than keeping one.
 _TAKE_UP = 0.95
 _KEEP = 0.5
+_GIVE = 0.75  # under this a kept rate is followed in silence
 _COAST_S = 2  # seconds for which a rate may stand without fresh support
 
 _DISTANCE_BPM = np.abs(RATES_BPM[:, None] - RATES_BPM)
@@ -103,7 +104,7 @@ class MotionTracker:
             sure = sure and not (evidence.is_movement(best) or evidence.is_overtone(best))
         self._held = best if sure else None
         self._unsupported_s = 0 if evidence.odds[best] >= 1 else self._unsupported_s + 1
-        if not sure or self._unsupported_s > _COAST_S:
+        if not sure or confidence < _GIVE or self._unsupported_s > _COAST_S:
             return MotionRate(True, None, confidence)
         return MotionRate(True, float(near @ RATES_BPM / near.sum()), confidence)
 

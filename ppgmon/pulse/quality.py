@@ -33,7 +33,9 @@ SOUND_LIKENESS = 0.7  # of one beat to the rest, for its time to be trusted
 PROOF_PASSES = SPAN_S + 1  # in a row: the first and last then share no signal
 GRACE_S = 20
 
-LEAST_BESIDE_TONE = 0.01  # share of the slope's power outside its strongest harmonic
+# Shares of the slope's power outside its strongest harmonic. A fast pulse can be nearly a sine,
+# so between the two it counts if that little is surely locked to it.
+LEAST_BESIDE_TONE, CLEAR_OF_TONE = 0.001, 0.01
 # An upstroke is quick whatever the rate, so a slow pulse is mostly overtones. A slow sway that
 # lifts every other beat is not, and often leaves the beats between as faint upstrokes.
 SLOW_S = 1.2
@@ -124,7 +126,7 @@ def _judge(
     rate_bpm, beats_counted = _steady_rate(intervals_s, period_s, counted)
     steady = rate_bpm > 0
     whole, locked, beside_tone, overtones = likenesses(shapes, counted, each)
-    if beside_tone < LEAST_BESIDE_TONE:
+    if beside_tone < (LEAST_BESIDE_TONE if locked > SURE_LIKENESS else CLEAR_OF_TONE):
         return _TONE if steady else _NOISE, rate_bpm, 0.0, 0.0
 
     change, faint, doubtful = 0.0, 0, 0

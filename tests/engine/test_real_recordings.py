@@ -25,6 +25,22 @@ def test_every_accuracy_floor_holds(monkeypatch):
     figures = [figure for check in checks for figure in check(shared("data"))]
     assert len(figures) >= 31
     assert [str(figure) for figure in figures if not figure.holds] == []
+    values = {figure.name: figure.value for figure in figures}
+    assert values["mimic_non_af rate given %"] > 94  # one of its pulses is faint throughout
+    assert values["mimic_af interval error ms"] < 10.2
+    assert values["bidmc interval error ms"] < 5.9
+
+
+def test_without_an_accelerometer_a_gait_is_seldom_taken_for_a_pulse():
+    seconds = wrong = 0
+    for record in records("wrist_exercise"):
+        beats_s, settings = record["ref_beats"], ppgmon.EngineSettings(hop_s=600)
+        found = rates(ppgmon.analyze(record["ppg"], record["fs"], settings=settings))
+        by_beat_bpm = 8 * 60 / (beats_s[8:] - beats_s[:-8])
+        ecg_bpm = np.interp(np.arange(len(found)) - 3, beats_s[4:-4], by_beat_bpm)
+        seconds += len(found)
+        wrong += (np.abs(found / ecg_bpm - 1) > 0.1).sum()
+    assert wrong < 0.04 * seconds
 
 
 def test_finger_recordings_at_250_hz_get_their_measures():

@@ -57,6 +57,14 @@ def test_a_rounded_pulse_of_two_harmonics_is_still_a_pulse(bpm):
     assert_rate(analyze(sine(bpm / 60) + 0.5 * sine(bpm / 30)), bpm)
 
 
+@pytest.mark.parametrize(("bpm", "width_s"), [(30, 0.1), (150, 0.1), (180, 0.08), (200, 0.07)])
+@pytest.mark.parametrize("noise", [0, 0.003])
+def test_bell_shaped_beats_are_a_pulse_even_when_they_nearly_merge(bpm, width_s, noise):
+    beats_s = np.arange(-1, 62, 60 / bpm)
+    wave = np.exp(-0.5 * ((T_S - beats_s[:, None]) / width_s) ** 2).sum(axis=0)
+    assert_rate(analyze(wave + noise * coloured_noise(0)), bpm, start_s=17)
+
+
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("exponent", [0, 1, 2, 4])
 @pytest.mark.parametrize("fs_hz", [25, 100])
@@ -176,6 +184,17 @@ def test_heart_rate_survives_noise_that_hrv_and_wte_do_not():
     assert_rate(analysis, 72, given=0.8, within=2)
     window = analysis.windows[-1]
     assert window.withheld["rmssd_ms"] is window.withheld["wte"] is Reason.NOISY
+
+
+@pytest.mark.parametrize("bpm", [60, 75])
+def test_a_pulse_too_faint_to_show_its_shape_gets_a_rate_by_keeping_time(bpm):
+    beats_s = np.cumsum(60 / bpm * np.random.default_rng(1).normal(1, 0.04, 3 * bpm))
+    analysis = analyze(pulse_at(beats_s, 120, noise=0.45))
+    errors = np.abs(rates(analysis, 30) / bpm - 1)
+    assert np.isfinite(errors).mean() > 0.3
+    assert np.nanpercentile(errors, 95) < 0.1
+    window = analysis.windows[-1]
+    assert {window.withheld[name] for name in (*WAVEFORM, "rmssd_ms")} == {Reason.NOISY}
 
 
 @pytest.mark.parametrize("mean_s", [0.55, 0.8, 1.1])
