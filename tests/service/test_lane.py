@@ -102,3 +102,22 @@ def test_intervals_give_interval_measures_on_one_grid_across_a_restart(bench):
 def test_a_devices_own_rate_is_passed_on_only_within_range(bench):
     bench.send(Frame(Kind.HEART_RATE_BPM, T0, 1, np.array([70, 0, 250, np.nan])))
     assert bench.rates() == [70, None, None, None]
+
+
+def test_a_bare_rate_says_why_it_has_no_window_measures_until_intervals_come(bench):
+    for second in range(60):
+        bench.send(Frame(Kind.HEART_RATE_BPM, T0 + second, 1, np.array([60.0])))
+        if second >= 35:
+            bench.send(Frame(Kind.INTERVAL_MS, T0 + second, 0, np.array([1000.0])))
+    assert [row.t_s - T0 for row in bench.windows] == [9.75, 19.75, 29.75, 45, 55]
+    for row in bench.windows[:3]:
+        assert row.values.keys() == bench.windows[-1].values.keys()
+        assert row.withheld == dict.fromkeys(row.values, "no_waveform")
+
+
+def test_a_devices_late_rate_does_not_replace_what_the_waveform_gave(bench):
+    bench.send(Frame(Kind.PPG, T0, 100, pulse(np.arange(6000) / 100)))
+    bench.send(Frame(Kind.HEART_RATE_BPM, T0, 1, np.full(20, 150.0)))
+    assert (len(bench.vitals), len(bench.windows)) == (60, 6)
+    bench.send(Frame(Kind.HEART_RATE_BPM, T0 - 100, 1, np.full(20, 150.0)))
+    assert bench.rates()[60:] == [150] * 20

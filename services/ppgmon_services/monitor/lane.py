@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from ppgmon import EngineSettings
 from ppgmon.records import Reason, Vitals, Window
+from ppgmon.windows import window_names
 from ppgmon_drivers.frames import Frame, Kind
 from ppgmon_services.errors import UnavailableError
 from ppgmon_services.monitor.messages import Checkpoint, Fault, Readings, Results
@@ -35,6 +36,7 @@ class Lane:
             kind: Stream(owner, kind, journal, settings, saved.get(kind))
             for kind in (Kind.PPG, Kind.INTERVAL_MS)
         }
+        self._journal, self._settings = journal, settings
         self._device_rate_s = 0.0
         self._context_s = settings.memory_s + settings.hop_s  # a replay starts on a hop
 
@@ -108,10 +110,17 @@ class Lane:
         """A rate that a device worked out stands in only where there is no waveform to check."""
         frame = entry.frame
         self._device_rate_s = frame.end_s
-        if abs(frame.end_s - self._streams[Kind.PPG].head_s) < _SAME_TIME_S:
+        if self._has(Kind.PPG, frame):
             return Work()
-        span_s = frame.start_s, frame.end_s
-        return Work([Results(self.owner, frame.source, *span_s, entry.quiet, _rate_rows(frame))])
+        windows = () if self._has(Kind.INTERVAL_MS, frame) else _bare_windows(frame, self._settings)
+        span_s, rows = (frame.start_s, frame.end_s), _rate_rows(frame)
+        return Work([Results(self.owner, frame.source, *span_s, entry.quiet, rows, windows)])
+
+    def _has(self, kind: Kind, beside: Frame) -> bool:
+        ahead_s = self._streams[kind].head_s - beside.end_s
+        if ahead_s < _SAME_TIME_S:
+            return ahead_s > -_SAME_TIME_S
+        return any(self._journal.between(self.owner, kind, beside.start_s, beside.end_s))
 
     def fault(self, error: Exception) -> Work:
         log.error("the engine of %s raised", self.owner, exc_info=error)
@@ -126,3 +135,11 @@ def _rate_rows(frame: Frame) -> tuple[Vitals, ...]:
         value = rate_bpm if low_bpm <= rate_bpm <= high_bpm else reason
         rows.append(Vitals.of(time_s, {"heart_rate_bpm": value}))
     return tuple(rows)
+
+
+def _bare_windows(frame: Frame, settings: EngineSettings) -> tuple[Window, ...]:
+    """A rate alone gives no measure of a window, and each says so."""
+    withheld = dict.fromkeys(window_names(settings.extra_measures), Reason.NO_WAVEFORM)
+    before, last = (int(time_s // settings.hop_s) for time_s in (frame.start_s, frame.end_s))
+    hops = range(before + 1, last + 1)
+    return tuple(Window.of(float(hop * settings.hop_s), withheld) for hop in hops)
