@@ -201,6 +201,7 @@ def test_influxdb_is_erased_even_if_it_is_down_at_the_time(tmp_path):
         for worker in (STAYS, "third"):
             add_worker_with_data(site, worker, "Packer")
         site.push(GONE, "spo2_percent", NOON_S, 1, [OWN_RATE_BPM] * 2).raise_for_status()
+        assert site.service.settle(GONE, 60) and site.service.history.spool.flush(60)
         assert len(lines(archive_of(site, GONE)["history/reading.jsonl"])) == 602
         assert workers_in(influxd) == {GONE, STAYS, "third"}
         report = site.http.delete("/workers/third").json()

@@ -79,7 +79,7 @@ def add_worker_with_data(site, worker, name):
         [noise(start_s, 300, 55, owner=worker), pulse(start_s, 600, HEART_RATE_BPM, WTE, worker)]
     )
     site.service.deliver([readings("spo2_percent", NOON_S - 1, [SPO2_PERCENT], worker)])
-    assert site.service.settle(worker, 30)
+    assert site.service.settle(worker, 30) and site.service.history.spool.flush(60)
     options = {"heart_rate_bpm": HEART_RATE_BPM}
     device = {"id": f"band{len(site.service.crew.all())}", "driver": "simulator", "worker": worker}
     site.http.post("/devices", json=device | {"options": options}).raise_for_status()
