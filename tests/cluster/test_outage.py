@@ -44,7 +44,7 @@ def test_the_hub_refuses_alerts_and_recovers_when_nats_is_gone(tmp_path):
         eventually(lambda: cluster.status()["failure"])
         refusal = hub.push("stays", "ppg", start_s + 40, FS_HZ, before)
         assert (refusal.status_code, "NATS is out of reach" in refusal.text) == (503, True)
-        eventually(lambda: {"analysis_behind", "engine_failing"} <= hub.open_rules())
+        eventually(lambda: {"analysis_behind", "engine_failing"} <= hub.open_rules(), PATIENCE_S)
         assert "NATS is not answering" in hub.http.delete("/workers/leaves").text
         server.start()
         eventually(

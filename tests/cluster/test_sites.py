@@ -104,8 +104,9 @@ def test_a_site_writes_only_to_the_wearers_of_its_own_devices(cluster, south):
     levels = eventually(lambda: hub.history("southerner", "noise_dba"), PATIENCE_S)
     assert {round(point["noise_dba"]) for point in levels} == {80}
     assert hub.history("northerner", "noise_dba") == []
-    assert hub.http.get("/devices/south-meter").json()["refused_frames"] == len(unfit)
-    assert cluster.status()["sites"]["south"]["refused_messages"] == 4
+    # What is delivered again, as after an election, is refused and counted again.
+    assert hub.http.get("/devices/south-meter").json()["refused_frames"] >= len(unfit)
+    assert cluster.status()["sites"]["south"]["refused_messages"] >= 4
 
 
 async def refusal_of_a_frame(link):
