@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppgmon._jit import kernel
+from ppgmon._jit import inner, kernel
 from ppgmon.errors import InputError
 from ppgmon.hrv._series import checked_intervals
 from ppgmon.records import Flags, Floats
@@ -51,7 +51,7 @@ def correct_intervals(intervals_ms: ArrayLike) -> Corrected:
     return Corrected(mended, normal, float(100 * changed.sum() / np.isfinite(mended).sum()))
 
 
-@kernel
+@inner
 def median(x: Floats) -> float:
     """The upper median of a short series with no NaN. Quick to compile, unlike numba's own."""
     x = x.copy()
@@ -74,7 +74,7 @@ def median(x: Floats) -> float:
     return float(x[middle])
 
 
-@kernel
+@inner
 def _median_of_few(x: Floats) -> float:
     """The same by counting ranks, which for a dozen values saves the copy and the branches."""
     least = np.inf
@@ -92,17 +92,21 @@ def local_medians(intervals_ms: Floats) -> Floats:
 
     Only a stretch too short to judge itself borrows neighbours from beyond its gaps.
     """
-    known = np.flatnonzero(~np.isnan(intervals_ms))
-    values, width = intervals_ms[known], 2 * _NEIGHBOURS + 1
-    medians = np.full(len(intervals_ms), np.nan)
-    start = 0
-    for stop in range(1, len(known) + 1):
-        if stop < len(known) and known[stop] == known[stop - 1] + 1:
+    size, width = len(intervals_ms), 2 * _NEIGHBOURS + 1
+    known, values, medians = np.empty(size), np.empty(size), np.empty(size)
+    start = count = 0
+    for i in range(size):
+        medians[i] = np.nan
+        if not np.isnan(intervals_ms[i]):
+            known[count], values[count] = i, intervals_ms[i]
+            count += 1
+    for stop in range(1, count + 1):
+        if stop < count and known[stop] == known[stop - 1] + 1:
             continue
-        low, high = (start, stop) if stop - start >= width else (0, len(known))
+        low, high = (start, stop) if stop - start >= width else (0, count)
         for i in range(start, stop):
             first = max(low, min(i - _NEIGHBOURS, high - width))
-            medians[known[i]] = _median_of_few(values[first : first + width])
+            medians[int(known[i])] = _median_of_few(values[first : min(first + width, count)])
         start = stop
     return medians
 

@@ -27,7 +27,13 @@ _IRREGULAR_ABOVE = 0.055
 @kernel
 def _oscillator_errors(logs: Floats) -> Floats:
     """What is left when each value is fitted by least squares to the two before it."""
-    x = logs - np.nanmean(logs)
+    total = count = 0.0
+    for value in logs:
+        if not np.isnan(value):
+            total, count = total + value, count + 1
+    x, errors = np.empty(len(logs)), np.empty(max(len(logs) - 2, 0))
+    for i in range(len(x)):
+        x[i] = logs[i] - total / count
     aa = bb = 1e-9  # keeps a constant series solvable
     ab = ay = by = 0.0
     for i in range(2, len(x)):
@@ -36,10 +42,11 @@ def _oscillator_errors(logs: Floats) -> Floats:
             aa, ab, bb, ay, by = aa + a * a, ab + a * b, bb + b * b, ay + a * y, by + b * y
     determinant = aa * bb - ab * ab
     first, second = (ay * bb - by * ab) / determinant, (by * aa - ay * ab) / determinant
-    return x[2:] - first * x[1:-1] - second * x[:-2]
+    for i in range(len(errors)):
+        errors[i] = x[i + 2] - first * x[i + 1] - second * x[i]
+    return errors
 
 
-@kernel
 def _score(intervals_ms: Floats) -> float:
     """The best rule's median error as a share of the interval, or the first that is regular.
 

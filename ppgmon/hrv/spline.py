@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ppgmon._jit import kernel
+from ppgmon._jit import inner, kernel
 from ppgmon.records import Floats
 
 
-@kernel
+@inner
 def _curvatures(t_s: Floats, values: Floats) -> Floats:
     """Second derivatives of the natural cubic spline, by one sweep of its tridiagonal system."""
     n = len(t_s)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppgmon._jit import kernel
+from ppgmon._jit import inner, kernel
 from ppgmon.errors import InputError
 from ppgmon.hrv._series import checked_intervals
 from ppgmon.records import Floats
@@ -36,9 +36,14 @@ def hrv_time(intervals_ms: ArrayLike) -> TimeDomain:
     return TimeDomain(*measures)
 
 
-@kernel
+@inner
 def _deviation(x: Floats) -> float:
-    return float(np.sqrt(np.sum((x - x.mean()) ** 2) / (len(x) - 1)))
+    total = squares = 0.0
+    for value in x:
+        total += value
+    for value in x:
+        squares += (value - total / len(x)) ** 2
+    return float(np.sqrt(squares / (len(x) - 1)))
 
 
 @kernel

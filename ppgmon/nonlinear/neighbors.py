@@ -16,7 +16,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from ppgmon._jit import kernel
+from ppgmon._jit import inner, kernel
 from ppgmon.records import Floats
 
 Indices: TypeAlias = NDArray[np.int64]
@@ -99,7 +99,7 @@ def scratch(path: Trajectory) -> tuple[Indices, Floats]:
     return np.empty(path.size + 1, np.int64), np.empty(path.size + 1)
 
 
-@kernel
+@inner
 def squared_distance(x: Floats, delay: int, dimension: int, i: int, j: int) -> float:
     total = 0.0
     for axis in range(dimension):
@@ -107,7 +107,7 @@ def squared_distance(x: Floats, delay: int, dimension: int, i: int, j: int) -> f
     return total
 
 
-@kernel
+@inner
 def _cell(value: float | np.floating) -> int:
     return int(min(max((value + _EXTENT) * (_CELLS / (2 * _EXTENT)), 0.0), _CELLS - 1.0))
 
@@ -197,7 +197,7 @@ def _search(
             guess = math.sqrt(guess * _MARGIN * max(farthest, _LEAST_GUESS))
 
 
-@kernel
+@inner
 def _kth_least(squares: Floats, count: int, best: Floats, k: int) -> float:
     """Pass each value down a sorted list by minimum and maximum, which takes no branch."""
     for slot in range(k):
@@ -211,7 +211,7 @@ def _kth_least(squares: Floats, count: int, best: Floats, k: int) -> float:
     return float(best[k - 1])
 
 
-@kernel
+@inner
 def _keep(
     times: Indices, squares: Floats, count: int, farthest: float, found: Indices, wanted: int
 ) -> None:

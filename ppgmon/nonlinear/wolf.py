@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ppgmon._jit import kernel
+from ppgmon._jit import inner, kernel
 from ppgmon.nonlinear.checks import (
     UnusableSignalError,
     require_counts,
@@ -71,8 +70,7 @@ def _follow(path: Trajectory, times: Indices, squares: Floats) -> tuple[float, i
     x, delay, dimension = path.x, path.delay, path.dimension
     stop = path.size - delay
     growth, steps, square = 0.0, 0, 0.0
-    # With a bare -1, numba would compile each callee a second time for that constant.
-    partner: int = np.int64(-1)  # type: ignore[assignment]
+    partner = -1
     for here in range(0, stop, delay):
         if partner < 0 or partner >= stop or square > MAX_SEPARATION**2:
             partner = _replacement(path, here, partner, times, squares)
@@ -89,7 +87,7 @@ def _follow(path: Trajectory, times: Indices, squares: Floats) -> tuple[float, i
     return growth, steps
 
 
-@kernel
+@inner
 def _replacement(path: Trajectory, here: int, old: int, times: Indices, squares: Floats) -> int:
     """The near point best in line with the old partner, or with none the nearest; else -1."""
     x, delay, dimension = path.x, path.delay, path.dimension

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ppgmon._jit import kernel
+from ppgmon._jit import inner
 from ppgmon.records import Floats
 
 
-@kernel
+@inner
 def median(values: Floats) -> float:
     """By insertion: for so few values it is as quick as ``np.median`` and compiles far sooner."""
     count = values.size

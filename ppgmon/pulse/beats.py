@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ppgmon._jit import kernel
+from ppgmon._jit import brief_kernel, inner
 from ppgmon.pulse._median import median
 from ppgmon.pulse.filters import WORK_FS_HZ
 from ppgmon.pulse.inputs import checked_rate, checked_series
@@ -181,7 +181,7 @@ class BeatReader:
         return beats[np.searchsorted(beats["t_s"], start_s, side="right") :]
 
 
-@kernel
+@brief_kernel
 def _judge(
     state: NDArray[Any],
     recent: Floats,
@@ -239,7 +239,7 @@ def _judge(
     return int(s.beats)
 
 
-@kernel
+@inner
 def _shadow(apart_s: float, period_s: float) -> float:
     if apart_s < REFRACTORY_S:
         return 1.0
@@ -249,7 +249,7 @@ def _shadow(apart_s: float, period_s: float) -> float:
     return DEEP * math.exp(math.log(LIGHT / DEEP) * min(max(fade, 0.0), 1.0))
 
 
-@kernel
+@inner
 def _anchor_shadow(apart_s: float) -> float:
     if apart_s < REFRACTORY_S:
         return 1.0
@@ -258,7 +258,7 @@ def _anchor_shadow(apart_s: float) -> float:
     return DEEP if apart_s < DICROTIC_S else ANCHOR_SHADOW
 
 
-@kernel
+@inner
 def _note_anchor(s: Any, recent: Floats, mark_s: float) -> None:
     interval_s, s.anchor_s = mark_s - s.anchor_s, mark_s
     if interval_s > PAUSE_S:
@@ -271,7 +271,7 @@ def _note_anchor(s: Any, recent: Floats, mark_s: float) -> None:
     s.period_s = min(max(usual_s, min(interval_s, before_s)), LONGEST_PERIOD_S)
 
 
-@kernel
+@inner
 def _note_steep(s: Any, recent: Floats, upstroke: Any) -> None:
     """Take the period from a run of evenly spaced upstrokes, unless they are main and dicrotic."""
     times_s, strengths = recent[_RUN_TIMES], recent[_RUN_STRENGTHS]
@@ -289,7 +289,7 @@ def _note_steep(s: Any, recent: Floats, upstroke: Any) -> None:
         s.period_s = s.run_period_s
 
 
-@kernel
+@inner
 def _take_turns(strengths: Floats) -> bool:
     """Whether strong and weak alternate: nearly every time, or by much on the whole."""
     turns, odd_to_even = 0, 0.0

@@ -6,7 +6,7 @@ Noise does not keep time for half a minute. A tone and a gait do, so both are ru
 
 import numpy as np
 
-from ppgmon._jit import kernel
+from ppgmon._jit import brief_kernel, inner
 from ppgmon.pulse._median import median
 from ppgmon.pulse.beats import KEEP_S, LONGEST_WAIT_S, BeatReader
 from ppgmon.pulse.filters import WORK_FS_HZ
@@ -33,7 +33,7 @@ def faint_rate(reader: BeatReader, end_s: float, unbroken_from_s: float) -> floa
     return bounded(_rate(times_s, slopes.data, slopes.count, float(end_s)))
 
 
-@kernel
+@brief_kernel
 def _rate(times_s: Floats, slopes: Floats, stop: int, end_s: float) -> float:
     """The rate, or 0."""
     if times_s.size < 2:
@@ -61,7 +61,7 @@ def _rate(times_s: Floats, slopes: Floats, stop: int, end_s: float) -> float:
     return 0.0
 
 
-@kernel
+@inner
 def _repeat(slopes: Floats, stop: int, period_s: float) -> float:
     """The slope's highest correlation with itself, about one to three periods earlier."""
     n = KEEP_S * WORK_FS_HZ // STEP
@@ -77,7 +77,7 @@ def _repeat(slopes: Floats, stop: int, period_s: float) -> float:
     return best / _covariance(x, 0)
 
 
-@kernel
+@inner
 def _covariance(x: Floats, lag: int) -> float:
     total = 0.0
     for i in range(lag, x.size):

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgmon._jit import kernel
+from ppgmon._jit import brief_kernel
 from ppgmon.records import Floats
 from ppgmon.ring import Ring
 
@@ -50,7 +50,7 @@ class WaveFilter:
         self.ring.count += samples.size
 
 
-@kernel
+@brief_kernel
 def _band_pass(
     sections: Floats, memory: Floats, samples: Floats, ring: NDArray[np.float32], count: int
 ) -> None:

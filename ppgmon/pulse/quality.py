@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgmon._jit import kernel
+from ppgmon._jit import brief_kernel, inner
 from ppgmon.pulse._median import median
 from ppgmon.pulse.beats import LONGEST_WAIT_S, BeatReader
 from ppgmon.pulse.heart_rate import SPAN_S, STEADY_SPREAD, bounded
@@ -100,7 +100,7 @@ def distrust(reader: BeatReader, end_s: float) -> None:
 _NOISE, _TONE, _UNPROVEN, _PULSE = range(4)
 
 
-@kernel
+@brief_kernel
 def _judge(
     slopes: Floats, stop: int, beats: NDArray[Any], count: int, end_s: float, lenient: bool
 ) -> tuple[int, float, float, float]:
@@ -159,7 +159,7 @@ def _judge(
     return _PULSE, rate_bpm, whole, upright
 
 
-@kernel
+@inner
 def _steady_rate(intervals_s: Floats, period_s: float, counted: Flags) -> tuple[float, int]:
     """The rate of the intervals in step, or 0 if they are too few; and the beats to compare."""
     n = intervals_s.size
@@ -183,7 +183,7 @@ def _steady_rate(intervals_s: Floats, period_s: float, counted: Flags) -> tuple[
     return 60 * in_step / in_step_s if steady else 0.0, beats_counted
 
 
-@kernel
+@inner
 def _size_spread(sizes: Floats) -> tuple[float, float]:
     """The mean logarithmic distance from the median size, and the largest against the median."""
     usual = median(sizes)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgmon._jit import kernel
+from ppgmon._jit import brief_kernel
 from ppgmon.records import Floats
 from ppgmon.ring import Ring
 
@@ -47,7 +47,7 @@ class Resampler:
         self.ring.count = _resample(self._state, samples, self.ring.data)
 
 
-@kernel
+@brief_kernel
 def _resample(state: NDArray[Any], samples: Floats, ring: Floats) -> int:
     s = state[0]
     step, seen, hole = s.step, s.seen, s.hole

@@ -1,6 +1,6 @@
 """Faults that show in the samples themselves: a stuck level, hum or buzz alone, and clipping."""
 
-from ppgmon._jit import kernel
+from ppgmon._jit import brief_kernel, inner
 from ppgmon.pulse.filters import WORK_FS_HZ
 from ppgmon.records import Floats, Reason
 from ppgmon.ring import Ring
@@ -33,7 +33,7 @@ def sensor_fault(levels: Ring, slopes: Ring, fs_hz: float) -> Reason | None:
     return _FAULTS[_fault(levels.last(LOOK_BACK), slopes.last(LOOK_BACK), shortest)]
 
 
-@kernel
+@brief_kernel
 def _fault(levels: Floats, slopes: Floats, shortest: int) -> int:
     low = high = levels[0]
     fastest = steepest = 0.0
@@ -50,7 +50,7 @@ def _fault(levels: Floats, slopes: Floats, shortest: int) -> int:
     return _NONE
 
 
-@kernel
+@inner
 def _is_buzz(slopes: Floats) -> bool:
     """In a pure tone, each value is a fixed multiple of the sum of its two neighbours."""
     power = shared = sides = 0.0
@@ -64,7 +64,7 @@ def _is_buzz(slopes: Floats) -> bool:
     return correlation < (BUZZ_CORRELATION if is_tone else FAST_CORRELATION)
 
 
-@kernel
+@inner
 def _is_cut(levels: Floats, limit: float, fastest: float, shortest: int) -> bool:
     run = 0
     for i in range(FLANK, levels.size - FLANK):

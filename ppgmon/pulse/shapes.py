@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ppgmon._jit import kernel
+from ppgmon._jit import inner
 from ppgmon.pulse.filters import WORK_FS_HZ
 from ppgmon.pulse.heart_rate import SPAN_S
 from ppgmon.pulse.upstrokes import DELAY
@@ -19,7 +19,7 @@ _COSINES = np.cos(_ANGLES) * math.sqrt(2 / POINTS)
 _SINES = np.sin(_ANGLES) * math.sqrt(2 / POINTS)
 
 
-@kernel
+@inner
 def beat_shapes(
     slopes: Floats, stop: int, times_s: Floats, period_s: float
 ) -> tuple[Floats, Floats]:
@@ -42,7 +42,7 @@ def beat_shapes(
     return shapes, sizes
 
 
-@kernel
+@inner
 def likenesses(shapes: Floats, counted: Flags, each: Floats) -> tuple[float, float, float, float]:
     """Compare the ``counted`` shapes. ``each`` gets every shape's correlation with the others.
 
@@ -73,7 +73,7 @@ def likenesses(shapes: Floats, counted: Flags, each: Floats) -> tuple[float, flo
     return (together / n - 1) / (n - 1), locked, rest / n, overtones / n
 
 
-@kernel
+@inner
 def skews(slopes: Floats, stop: int, period_s: float) -> tuple[float, float]:
     """The skewness of the slope, and of the level about its mean over one period."""
     n = min(stop, SPAN_S * WORK_FS_HZ) // SKEW_STRIDE
@@ -90,7 +90,7 @@ def skews(slopes: Floats, stop: int, period_s: float) -> tuple[float, float]:
     return _skewness(slope), _skewness(level[half : n - half - 1])
 
 
-@kernel
+@inner
 def _skewness(values: Floats) -> float:
     mean = squares = cubes = 0.0
     for value in values:
@@ -102,7 +102,7 @@ def _skewness(values: Floats) -> float:
     return cubes / squares / math.sqrt(squares / values.size) if squares > 0 else 0.0
 
 
-@kernel
+@inner
 def _power(shape: Floats, harmonic: int) -> float:
     even = odd = 0.0
     for k in range(POINTS):
@@ -111,7 +111,7 @@ def _power(shape: Floats, harmonic: int) -> float:
     return even * even + odd * odd
 
 
-@kernel
+@inner
 def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for k in range(POINTS):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ppgmon._jit import kernel
+from ppgmon._jit import inner
 from ppgmon.pulse._median import median
 from ppgmon.pulse.filters import WORK_FS_HZ
 from ppgmon.pulse.upstrokes import DELAY
@@ -39,7 +39,7 @@ TIMING = np.dtype(
 )
 
 
-@kernel
+@inner
 def beat_time(s: Any, upstroke: Any, slopes: Floats, stop: int, periods: float) -> float:
     """``s`` is a ``TIMING``. ``periods`` is the time since the last beat, or NaN after a gap."""
     if math.isnan(periods):
@@ -65,7 +65,7 @@ def beat_time(s: Any, upstroke: Any, slopes: Floats, stop: int, periods: float) 
     return float(upstroke.mark_s + min(usual_crest_s, LONGEST_CREST_S) + stray_s - lag_s)
 
 
-@kernel
+@inner
 def _rise_and_crest(slopes: Floats, stop: int, mark_s: float) -> tuple[float, float]:
     """The time from half the greatest slope to the mark, and from the mark to the peak."""
     mask, mark = slopes.size - 1, mark_s * WORK_FS_HZ + DELAY
@@ -78,7 +78,7 @@ def _rise_and_crest(slopes: Floats, stop: int, mark_s: float) -> tuple[float, fl
     return (mark - rise) / WORK_FS_HZ, (peak - mark) / WORK_FS_HZ
 
 
-@kernel
+@inner
 def _falls_to(slopes: Floats, level: float, start: int, end: int) -> float:
     """Where the slope first comes down to ``level`` on the way from ``start`` to ``end``."""
     mask, step = slopes.size - 1, 1 if end > start else -1
@@ -91,6 +91,6 @@ def _falls_to(slopes: Floats, level: float, start: int, end: int) -> float:
     return float(end)
 
 
-@kernel
+@inner
 def _within(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ppgmon._jit import kernel
+from ppgmon._jit import brief_kernel, inner
 from ppgmon.pulse.filters import WORK_FS_HZ, low_pass
 from ppgmon.records import Floats
 from ppgmon.ring import Ring
@@ -69,7 +69,7 @@ class UpstrokeFinder:
         self.slopes.count = levels.count
 
 
-@kernel
+@brief_kernel
 def _scan(
     state: NDArray[Any], levels: Floats, stop: int, slopes: Floats, upstrokes: NDArray[Any]
 ) -> int:
@@ -118,7 +118,7 @@ def _scan(
     return int(s.found)
 
 
-@kernel
+@inner
 def _level_at(levels: Floats, i: int, stretch: int) -> float:
     """The unfiltered level that the filter shows at ``i``, averaged over one cycle of 50 Hz."""
     total = 0.0
