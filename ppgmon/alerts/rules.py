@@ -178,7 +178,7 @@ _TABLE = (
           "Watch the dashboard, and check the network and the receiver. Messages are kept and "
           "sent when it answers."),
     _site("disk_low", "The disk is nearly full",
-          "Free some space or shorten retention. Raw waveform is dropped first."),
+          "Free some space or shorten retention."),
     _site("clock_wrong", "The box's clock is wrong",
           "Set the clock or connect the box to a time server."),
     _site("history_failing", "History is not being stored",

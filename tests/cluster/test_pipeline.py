@@ -13,7 +13,7 @@ from ppgmon_services.storage.database import Database
 from ppgmon_services.storage.folder import DataFolder
 from ppgmon_services.storage.journal import Entry, Journal
 from tests.support.faults import FS_HZ, pulse
-from tests.support.service import FakeClock, free_port, running
+from tests.support.service import FakeClock, eventually, free_port, running
 
 pytestmark = pytest.mark.cluster
 
@@ -37,6 +37,12 @@ def test_a_hub_low_on_disk_drops_the_waveform_in_its_own_folder(tmp_path, cluste
         assert hub.shed(1) == 1
         assert [hub.journal.get(seq) is None for seq in (1, 2, 3)] == [True, False, False]
         assert [hub.shed(1e9), hub.shed(1e9)] == [2, 0]
+
+
+def test_a_hubs_disk_alert_names_the_streams_limit(tmp_path, cluster):
+    with running(tmp_path, cluster=cluster, operations={"disk_low_mb": 1e12}) as site:
+        alert = eventually(lambda: site.service.safety.alerts.open(None, "disk_low"))
+    assert "lower cluster.waveform_gb" in alert.detail
 
 
 def test_a_long_first_compile_is_no_lag(tmp_path, cluster, monkeypatch):

@@ -55,6 +55,9 @@ class Disk(Part):
         total_bytes = shutil.disk_usage(service.folder.path).total
         self._low_bytes = low_mark_bytes(service.settings.operations, total_bytes)
         self._dropped_frames = 0
+        self._outcome = "The oldest raw waveform is dropped."
+        if service.settings.cluster is not None:
+            self._outcome = "NATS keeps its waveform: if on this disk, lower cluster.waveform_gb."
 
     def check_room(self, entries: Sequence[Entry]) -> None:
         """Refuse a bulk of waveform that would take the room of doses and alerts."""
@@ -79,7 +82,7 @@ class Disk(Part):
             if free_bytes < self._low_bytes:
                 # Even if the alert cannot be written yet, making room must go on.
                 with suppress(sqlite3.OperationalError):
-                    detail = f"{free_bytes / MB:.0f} MB free. The oldest raw waveform is dropped."
+                    detail = f"{free_bytes / MB:.0f} MB free. {self._outcome}"
                     alerts.set_condition("disk_low", True, detail)
                 needed_bytes = self._low_bytes * _SHED_SHARE - free_bytes
                 self._dropped_frames += self._service.pipeline.shed(needed_bytes)

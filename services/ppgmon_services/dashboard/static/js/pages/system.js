@@ -74,12 +74,14 @@ function analysisPart({ hub, analysis, engines, live }) {
   const failing =
     engines?.failing.length > 0 && `failing for ${engines.failing.map(nameOf).join(", ")}`;
   const figures = facts([
-    analysis && ["Pieces of signal waiting", count(analysis.frames_waiting)],
+    analysis?.engines
+      ? ["Engines", count(Object.keys(analysis.engines).length)]
+      : analysis && ["Pieces of signal waiting", count(analysis.frames_waiting)],
     analysis && ["Pieces refused", count(analysis.refused_frames)],
     analysis && ["Workers catching up", count(behind.length)],
     ["Screens watching", count(live.clients)],
   ]);
-  const failure = hub.failure || failing;
+  const failure = hub.failure || analysis?.failure || failing;
   const lag = behind.length > 0 && "some measures are late, and are being filled in";
   return part(
     "Analysis",
