@@ -7,6 +7,7 @@ Each figure is followed, in brackets, by its worst value when any one subject is
 """
 
 import csv
+import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -44,7 +45,9 @@ class Result:
 
     @property
     def subject(self) -> str:
-        return str(self.record.get("subject", self.name))
+        """The moving sets have several records of a subject, who leads each one's name."""
+        named = re.match(r"(data_\d+|s\d+)_", self.name)
+        return named[1] if named else self.name
 
 
 def analyse(folder: Path) -> list[Result]:

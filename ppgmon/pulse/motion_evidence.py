@@ -11,8 +11,8 @@ RATES_BPM = _BINS * _BIN_BPM  # 29 to 221
 
 _FLOOR_WIDTH_BPM = 75.0  # far wider than a line, so that the pulse hardly lifts its own floor
 _LEAK = 0.1  # coupling drifts, so about a tenth of the cancelled power is still there
-_NEUTRAL_SNR = 1.8  # what the best path through noise finds; a pulse must do better
-_HARMONIC_WEIGHT = 0.75  # the second harmonic is the weaker witness
+_NEUTRAL_SNR = 2.0  # what the best path through noise finds; a pulse must do better
+_HARMONIC_WEIGHT = 0.5  # the second harmonic is the weaker witness
 # A slow, clean pulse has so many harmonics that none stands above the rest. It shows by repeating
 # itself instead, with a correlation that noise does not reach.
 _REPEAT_FROM = 0.5
