@@ -6,14 +6,17 @@ MARKS ?= not install
 # Tests start many processes, and each would compile the sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench
+.PHONY: demo test kernels lint bench
 
 demo: $(VENV)/installed-all
 	$(BIN)/ppgmon demo $(ARGS)
 
-test: $(VENV)/installed-dev
-	$(BIN)/python -c "import ppgmon.engine; ppgmon.engine.compile_kernels()"
+test: kernels
 	$(BIN)/pytest -n 2 --dist worksteal -m "$(MARKS)" $(ARGS)
+
+# Once, or each test process would compile them at the same time.
+kernels: $(VENV)/installed-dev
+	$(BIN)/python -c "import ppgmon.engine; ppgmon.engine.compile_kernels()"
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

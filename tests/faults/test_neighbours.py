@@ -59,7 +59,7 @@ def test_a_browser_that_stops_reading_is_dropped_and_others_miss_nothing(tmp_pat
                 assert sent < 200_000
                 rates = [70] * 1000
                 box.push(
-                    "w1", "heart_rate_bpm", START_S - 86_400 + sent, 1, rates
+                    "w1", "heart_rate_bpm", START_S - 86_400 + sent / 10, 10, rates
                 ).raise_for_status()
                 assert len({next_message(reading, "vitals")["time"] for _ in rates}) == len(rates)
                 sent += len(rates)
