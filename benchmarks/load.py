@@ -119,7 +119,9 @@ class Run:
             await asyncio.sleep(_MEMORY_EVERY_S)
 
     def _processor_s(self) -> dict[str, float]:
-        return {name: sum(process.cpu_times()[:2]) for name, process in self._processes.items()}
+        used_s = {name: sum(process.cpu_times()[:2]) for name, process in self._processes.items()}
+        # A virtual machine's host may take its cores away, which no delay figure survives.
+        return used_s | {"taken by the host": getattr(psutil.cpu_times(), "steal", 0.0)}
 
     def _delays_ms(self, row: str) -> list[float]:
         delays_s = np.concatenate([dashboard.delays_s[row] for dashboard in self._dashboards])
