@@ -11,8 +11,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/installed-all
 	$(BIN)/ppgmon demo $(ARGS)
 
+# Three at a time on two cores, since many tests wait for a process.
 test: kernels
-	$(BIN)/pytest -n 2 --dist worksteal -m "$(MARKS)" $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal -m "$(MARKS)" $(ARGS)
 
 # Once, or each test process would compile them at the same time.
 kernels: $(VENV)/installed-dev
